@@ -14,6 +14,10 @@ OFFLINE = [
     *("--disable-background-networking", "--disable-component-update"),
 ]
 REFRESH_MS = 5000
+WIDTH_IN_FONT = """([fontFamily, letterSpacing]) => {
+    Object.assign(document.body.style, {fontFamily, letterSpacing});
+    return document.documentElement.scrollWidth;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -105,8 +109,28 @@ def test_a_viewer_cannot_act_and_markup_stays_text(eve, window):
     for path in ("/", "/cases", "/instructions", "/instructions/FX2611000025", "/queues"):
         page.goto(path)
         expect(page.locator("img, a[href^='/act/']")).to_have_count(0)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390, path
     assert page.goto("/act/hold?subject=ELMPA").status == 403
+
+
+def test_no_page_is_wider_than_a_phone_in_any_font(eve, window):
+    page = window(eve, "operator1", width=390)
+    (case,) = (
+        each
+        for each in eve.api("viewer1").get("/api/v1/cases?member=ELMPA").json()["items"]
+        if each["kind"] == "unmatched"
+    )
+    paths = (
+        *("/", "/cases", f"/cases/{case['id']}", "/instructions", "/instructions/FX2611000025"),
+        *("/members", "/members/ELMPA", "/queues", "/requests", "/history", "/act/record"),
+    )
+    too_wide = []
+    for path in paths:
+        page.goto(path)
+        # The spacing stands in for a wider font than any that this machine has.
+        for font, spacing in (("", ""), ("DejaVu Sans", ""), ("monospace", "0.1em")):
+            if (width := page.evaluate(WIDTH_IN_FONT, [font, spacing])) > 390:
+                too_wide.append((path, font, width))
+    assert too_wide == []
 
 
 def test_a_page_refreshes_around_a_half_typed_note_and_says_when_it_is_stale(empty, window):
