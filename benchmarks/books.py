@@ -9,7 +9,7 @@ from pathlib import Path
 from random import Random
 from string import ascii_uppercase
 
-from settlement.domain.products import Listing, standard_listings
+from settlement.domain.fx.products import Listing, standard_listings
 
 MONTH, EXPIRY = "2026-11", "2026-11-18"
 PER_EUR = {"EUR": 1, "USD": "1.0968", "GBP": "0.8329", "CHF": "0.9243", "JPY": "174.85"}

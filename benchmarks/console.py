@@ -30,7 +30,7 @@ from settlement.console.access import tokens, users
 from settlement.console.access.people import Role
 from settlement.console.server import listen, server_for
 from settlement.console.site import Site
-from settlement.domain.lifecycle import State
+from settlement.domain.fx.lifecycle import State
 from settlement.intake import read_book
 from settlement.rehearsal import VirtualClock
 from settlement.service import matching

@@ -21,8 +21,8 @@ from swift_parser_py import SwiftParser
 from swiftlib.mt.parser import MTParser
 
 from settlement import swift
+from settlement.domain.fx.settings import Settings
 from settlement.domain.money import Money
-from settlement.domain.settings import Settings
 from settlement.swift.deals import Agents, Deal, counter_deal, write_deal
 
 MESSAGES = 1_000

@@ -22,7 +22,7 @@ with atheris.instrument_imports(include=["settlement.intake"]):
     import settlement.intake.workbooks  # noqa: F401
     from settlement.intake import BookError, read_book
 
-from settlement.domain.netting import run_expiry
+from settlement.domain.fx.netting import run_expiry
 
 SHEET = "xl/worksheets/sheet1.xml"
 POSITIONS = "member,account,product,expiry,put_call,strike,long,short"

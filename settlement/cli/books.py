@@ -14,7 +14,7 @@ import typer
 
 from settlement.cli.options import checked_month
 from settlement.cli.progress import progress
-from settlement.domain.book import Book
+from settlement.domain.fx.book import Book
 from settlement.intake import BookError, Fault, read_book
 from settlement.intake.example import EXAMPLE_MONTH, write_example
 

@@ -16,13 +16,13 @@ from settlement.cli.options import AsJson, BookFolder, Month, checked_month
 from settlement.cli.outputs import output_folder, write_messages, write_reports, write_table
 from settlement.cli.progress import progress
 from settlement.cli.text import table
-from settlement.domain.book import Book
-from settlement.domain.calendar import Calendar
-from settlement.domain.limits import CloseOut, Exposure, exposures, propose_close_out
-from settlement.domain.netting import ExpiryRun, run_expiry
-from settlement.domain.products import standard_listings
-from settlement.domain.references import message_reference
-from settlement.domain.settings import Limits
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.limits import CloseOut, Exposure, exposures, propose_close_out
+from settlement.domain.fx.netting import ExpiryRun, run_expiry
+from settlement.domain.fx.products import standard_listings
+from settlement.domain.fx.references import message_reference
+from settlement.domain.fx.settings import Limits
 from settlement.intake import read_settings
 from settlement.reports import Report, ce050, ce051, ce055
 from settlement.reports.tables import INSTRUCTION_COLUMNS, instruction_row

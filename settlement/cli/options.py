@@ -40,7 +40,8 @@ BookFolder = Annotated[Path, typer.Argument(metavar="BOOK", help="The book's fol
 
 
 def checked_month(written: str | None) -> str | None:
-    from settlement.domain.calendar import CalendarError, month_start
+    from settlement.domain.calendar import CalendarError
+    from settlement.domain.fx.calendar import month_start
 
     try:
         return written if written is None else f"{month_start(written):%Y-%m}"

@@ -13,7 +13,7 @@ from settlement.cli.books import ConfirmPrices, open_book
 from settlement.cli.options import BookFolder, Broker, ClockFile, Database, Month, Prefix
 from settlement.cli.progress import progress
 from settlement.clock import ClockError, RehearsalClock, moment_of
-from settlement.domain.settings import Times
+from settlement.domain.fx.settings import Times
 from settlement.logs import log, log_as_json
 from settlement.service.core import Service
 from settlement.service.wiring import Deployment, open_service, prepare_to_serve, revealed

@@ -18,7 +18,7 @@ from settlement.cli.progress import progress
 from settlement.cli.sim import open_scenario
 from settlement.cli.status import print_cases
 from settlement.cli.text import statement_text, table
-from settlement.domain.lifecycle import FINAL, outcome
+from settlement.domain.fx.lifecycle import FINAL, outcome
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.errors import SettlementError
 from settlement.rehearsal import Rehearsal, rehearse, results

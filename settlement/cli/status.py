@@ -9,8 +9,8 @@ from sqlalchemy import func, select
 
 from settlement.cli.options import AsJson, Database
 from settlement.cli.text import hanging, table
-from settlement.domain.lifecycle import State
-from settlement.domain.settings import Times
+from settlement.domain.fx.lifecycle import State
+from settlement.domain.fx.settings import Times
 from settlement.service import steps
 from settlement.service.case_kinds import Kind
 from settlement.service.cases import most_urgent_first

@@ -8,8 +8,8 @@ import typer
 
 from settlement.cli.options import Database
 from settlement.cli.text import hanging, statement_text, table
-from settlement.domain.book import Series
-from settlement.domain.instruction import Delivery
+from settlement.domain.fx.book import Series
+from settlement.domain.fx.instruction import Delivery
 from settlement.domain.money import Money
 from settlement.service.terms import Terms
 from settlement.service.trace import Trace

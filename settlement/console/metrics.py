@@ -16,7 +16,7 @@ from settlement.console.access.logins import recent_failures
 from settlement.console.views.base import how_many
 from settlement.console.views.queues import Machinery, machinery
 from settlement.console.visits import Viewing
-from settlement.domain.lifecycle import NOT_MATCHED
+from settlement.domain.fx.lifecycle import NOT_MATCHED
 from settlement.service.case_kinds import Kind
 from settlement.service.step_names import Step
 from settlement.service.work import Work

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from settlement.console.views.members import Member
 from settlement.console.wording import action_title
-from settlement.domain.lifecycle import IN_CLS, NOT_MATCHED, OPEN, State
-from settlement.domain.references import message_reference
+from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN, State
+from settlement.domain.fx.references import message_reference
 from settlement.service.case_kinds import Kind
 from settlement.service.fin_messages import name_of
 from settlement.store.tables import CaseRow, InstructionRow, PaymentRow

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from settlement.bus.base import BANK, MARKET, PROVIDER
 from settlement.console.wording import STEPS
-from settlement.domain.lifecycle import NOT_MATCHED, State
+from settlement.domain.fx.lifecycle import NOT_MATCHED, State
 from settlement.rehearsal import Rehearsal
 from settlement.rehearsal.story import story
 from settlement.service.step_names import Step

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from settlement.domain.lifecycle import State
+from settlement.domain.fx.lifecycle import State
 from settlement.service.step_names import Step
 
 

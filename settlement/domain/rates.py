@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from settlement.domain.book import ReferenceRates
 from settlement.domain.money import EUR, ZERO, Money, net_by_currency
 from settlement.errors import SettlementError
+
+# Units of each currency for one euro, by day, as the ECB publishes them.
+ReferenceRates = Mapping[date, Mapping[str, Decimal]]
 
 _ONE = Decimal(1)
 

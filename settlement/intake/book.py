@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
-from settlement.domain.book import Book
-from settlement.domain.calendar import Calendar, CalendarError
-from settlement.domain.exercise import refusals
-from settlement.domain.prices import MissingPrice, prices_of
+from settlement.domain.calendar import CalendarError
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.exercise import refusals
+from settlement.domain.fx.prices import MissingPrice, prices_of
 from settlement.intake.faults import Fault, Findings, Place
 from settlement.intake.folder import Folder
 from settlement.intake.market import Market

@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import TypeVar
 
-from settlement.domain.book import PutCall
+from settlement.domain.fx.book import PutCall
 from settlement.intake.faults import Unreadable, quoted
 
 # A workbook's fractions stay numbers: their decimal mark is never in doubt.

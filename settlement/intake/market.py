@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 
 from pydantic import BaseModel
 
-from settlement.domain.book import Quote, Trade
+from settlement.domain.fx.book import Quote, Trade
 from settlement.intake.faults import Findings, Place
 from settlement.intake.rows import (
     Future,

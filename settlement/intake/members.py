@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel
 
-from settlement.domain.book import BankAccount, Member
+from settlement.domain.members import BankAccount, Member
 from settlement.intake import cells
 from settlement.intake.faults import Findings, Place
 from settlement.intake.folder import Folder

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
-from settlement.domain.products import Listing
+from settlement.domain.fx.products import Listing
 from settlement.intake.cells import Cell, filled, text
 from settlement.intake.faults import Unreadable, quoted
 

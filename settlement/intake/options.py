@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel
 
-from settlement.domain.book import ExerciseRequest, PutCall, Series, Threshold
+from settlement.domain.fx.book import ExerciseRequest, PutCall, Series, Threshold
 from settlement.intake import cells
 from settlement.intake.faults import Findings, Place, Unreadable
 from settlement.intake.rows import (

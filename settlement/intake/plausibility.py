@@ -4,10 +4,10 @@ from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
 
-from settlement.domain.book import ReferenceRates
+from settlement.domain.fx.products import Listing
+from settlement.domain.fx.settings import Settings
 from settlement.domain.money import EUR
-from settlement.domain.products import Listing
-from settlement.domain.settings import Settings
+from settlement.domain.rates import ReferenceRates
 from settlement.intake.faults import Findings, Place
 
 _DOWNLOAD = "Put the ECB's current reference rates in the folder"

@@ -9,7 +9,7 @@ from operator import or_
 from pathlib import Path
 from typing import Any, TypeVar
 
-from settlement.domain.book import Position, Series
+from settlement.domain.fx.book import Position, Series
 from settlement.intake import cells, limits
 from settlement.intake.cells import Cell
 from settlement.intake.faults import Findings, Place, Unreadable

@@ -6,8 +6,8 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path, PurePosixPath
 
-from settlement.domain.book import ReferenceRates
 from settlement.domain.money import EUR
+from settlement.domain.rates import ReferenceRates
 from settlement.intake import cells, limits
 from settlement.intake.archives import chunks, is_zip, open_zip
 from settlement.intake.faults import Findings, Place, Unreadable

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, PlainValidator, ValidationError, ValidationInfo
 
-from settlement.domain.book import PutCall
-from settlement.domain.prices import written_strike
-from settlement.domain.products import Listing
-from settlement.domain.settings import Settings
+from settlement.domain.fx.book import PutCall
+from settlement.domain.fx.prices import written_strike
+from settlement.domain.fx.products import Listing
+from settlement.domain.fx.settings import Settings
 from settlement.intake import cells
 from settlement.intake.cells import Cell
 from settlement.intake.faults import Findings, Place, Unreadable, closest, quoted

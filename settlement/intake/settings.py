@@ -10,9 +10,9 @@ from zoneinfo import available_timezones
 
 from pydantic import ValidationError
 
-from settlement.domain.book import Member
 from settlement.domain.calendar import EXCHANGE
-from settlement.domain.settings import Ccp, Provider, Settings, Times
+from settlement.domain.fx.settings import Ccp, Provider, Settings, Times
+from settlement.domain.members import Member
 from settlement.intake import cells
 from settlement.intake.faults import Findings, Unreadable, closest, quoted
 from settlement.intake.folder import Folder

@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from settlement.domain.lifecycle import outcome
+from settlement.domain.fx.lifecycle import outcome
 from settlement.domain.money import EUR, Money
 from settlement.reports.tables import INSTRUCTION_COLUMNS, instruction_row
 from settlement.service.batches import CLOSE_OUT

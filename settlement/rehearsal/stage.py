@@ -8,8 +8,8 @@ from typing import Protocol
 
 from settlement.bus.base import Bus, BusError, Message
 from settlement.bus.connect import open_bus
-from settlement.domain.book import Book
-from settlement.domain.calendar import Calendar
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.calendar import Calendar
 from settlement.rehearsal.network import Network, Sent
 from settlement.service.core import Service
 from settlement.simulator import Party, Scenario, parties

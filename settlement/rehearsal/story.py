@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
-from settlement.domain.calendar import Calendar
+from settlement.domain.fx.calendar import Calendar
 from settlement.service.case_kinds import Kind
 from settlement.service.work import Work
 from settlement.store.tables import HistoryRow

@@ -7,9 +7,9 @@ from functools import partial
 from itertools import groupby
 from operator import attrgetter
 
-from settlement.domain.book import Book
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.netting import Net, by_clearing_member
 from settlement.domain.money import plain
-from settlement.domain.netting import Net, by_clearing_member
 from settlement.reports.writer import Record, Report, Writer, report
 
 ZERO_NET = "zero_net"

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import partial
 
-from settlement.domain.book import Book
-from settlement.domain.calendar import Calendar
-from settlement.domain.limits import Exposure
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.limits import Exposure
+from settlement.domain.fx.netting import Net
 from settlement.domain.money import EUR
-from settlement.domain.netting import Net
 from settlement.reports.writer import Report, Writer, report
 
 

@@ -8,10 +8,10 @@ from functools import partial
 from itertools import groupby
 from operator import attrgetter
 
-from settlement.domain.book import Book, Position, Series
+from settlement.domain.fx.book import Book, Position, Series
+from settlement.domain.fx.netting import ExpiryRun, Net, by_clearing_member
+from settlement.domain.fx.products import Listing
 from settlement.domain.money import plain
-from settlement.domain.netting import ExpiryRun, Net, by_clearing_member
-from settlement.domain.products import Listing
 from settlement.reports.writer import Record, Report, Writer, report
 
 _FIELDS = (

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from io import StringIO
 
-from settlement.domain.instruction import Instruction
+from settlement.domain.fx.instruction import Instruction
 
 INSTRUCTION_COLUMNS = (
     *("reference", "clearing_member", "pair", "kind", "rate", "trade_date", "value_date"),

@@ -11,7 +11,8 @@ from typing import Any
 
 from lxml import etree
 
-from settlement.domain.book import Book, Member
+from settlement.domain.fx.book import Book
+from settlement.domain.members import Member
 
 _TITLES = {
     "CE050": "Expiration Payment vs. Payment",

@@ -1,7 +1,7 @@
 """The network's ACK or NAK of an MT300 or MT304."""
 
 from settlement.bus.base import PROVIDER
-from settlement.domain.lifecycle import IN_CLS
+from settlement.domain.fx.lifecycle import IN_CLS
 from settlement.service.case_kinds import Kind
 from settlement.service.fin_messages import name_of
 from settlement.service.statuses import open_instruction_case

@@ -6,8 +6,8 @@ from datetime import date, datetime
 from sqlalchemy import func, select
 
 from settlement.domain import ledger
-from settlement.domain.instruction import Instruction
-from settlement.domain.lifecycle import IN_CLS, NOT_MATCHED, Event, State
+from settlement.domain.fx.instruction import Instruction
+from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, Event, State
 from settlement.domain.money import Money, net_by_currency
 from settlement.service import rail, receipts
 from settlement.service.transitions import move

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 from settlement import notices
 from settlement.bus.base import MARKET
-from settlement.domain.buy_in import next_cover
-from settlement.domain.late_delivery import in_banking_hours, next_business_day
+from settlement.domain.fx.buy_in import next_cover
+from settlement.domain.fx.late_delivery import in_banking_hours, next_business_day
 from settlement.domain.money import EUR
 from settlement.domain.rates import RateError, Valuation
 from settlement.service import covers, rail, standing

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from sqlalchemy import and_, func, select
 from sqlalchemy.orm import Session
 
-from settlement.domain.lifecycle import IN_CLS, State
+from settlement.domain.fx.lifecycle import IN_CLS, State
 from settlement.domain.money import Money, net_by_currency
 from settlement.service.case_kinds import Kind
 from settlement.service.cases import open_case, resolve

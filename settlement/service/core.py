@@ -21,7 +21,7 @@ from settlement.bus.base import (
     member_queue,
 )
 from settlement.clock import Clock
-from settlement.domain.book import Book
+from settlement.domain.fx.book import Book
 from settlement.errors import SettlementError
 from settlement.logs import log
 from settlement.service import inbound, loading, recovery, steps

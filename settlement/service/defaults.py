@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from settlement.domain.lifecycle import NOT_MATCHED, OPEN
+from settlement.domain.fx.lifecycle import NOT_MATCHED, OPEN
 from settlement.domain.money import net_by_currency
 from settlement.service import matching, standing
 from settlement.service.case_kinds import Kind

@@ -5,10 +5,10 @@ from dataclasses import replace
 from datetime import date
 
 from settlement.domain import ledger
-from settlement.domain.book import Book
-from settlement.domain.instruction import Instruction
-from settlement.domain.lifecycle import State
-from settlement.domain.netting import ExpiryRun, Net, by_clearing_member, run_expiry
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.instruction import Instruction
+from settlement.domain.fx.lifecycle import State
+from settlement.domain.fx.netting import ExpiryRun, Net, by_clearing_member, run_expiry
 from settlement.errors import SettlementError
 from settlement.service import batches, fin_messages, limits, margins, reporting
 from settlement.service.case_kinds import Kind

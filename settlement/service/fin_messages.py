@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from settlement.bus.base import PROVIDER, member_queue
-from settlement.domain.references import CANCELLATION, message_reference
+from settlement.domain.fx.references import CANCELLATION, message_reference
 from settlement.service.resending import resend
 from settlement.service.work import Work
 from settlement.store.tables import InstructionRow

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import select
 
-from settlement.domain.lifecycle import OPEN, State
+from settlement.domain.fx.lifecycle import OPEN, State
 from settlement.service import batches, billing, buy_ins, margins, matching, rail, standing
 from settlement.service.case_kinds import Kind
 from settlement.service.cases import resolve

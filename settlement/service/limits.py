@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from settlement.domain.book import Book
-from settlement.domain.limits import Exposure, exposures, propose_close_out
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.limits import Exposure, exposures, propose_close_out
 from settlement.domain.money import EUR, Money
 from settlement.errors import SettlementError
 from settlement.reports import ce055

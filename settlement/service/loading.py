@@ -5,8 +5,8 @@ from decimal import Decimal
 
 from sqlalchemy import delete
 
-from settlement.domain.book import Book
-from settlement.domain.calendar import Calendar
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.calendar import Calendar
 from settlement.errors import SettlementError
 from settlement.service.case_kinds import Kind
 from settlement.service.step_names import Step

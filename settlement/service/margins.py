@@ -1,8 +1,8 @@
 """Margin on pending deliveries: held from expiry, released once."""
 
-from settlement.domain.book import Book
-from settlement.domain.margin import margins
-from settlement.domain.netting import ExpiryRun
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.margin import margins
+from settlement.domain.fx.netting import ExpiryRun
 from settlement.service import standing
 from settlement.service.case_kinds import Kind
 from settlement.service.cases import open_case

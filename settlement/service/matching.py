@@ -9,9 +9,9 @@ from sqlalchemy.orm import Session
 
 from settlement import notices
 from settlement.bus.base import member_queue
-from settlement.domain.book import Member
-from settlement.domain.diagnosis import Diagnosis, Side, diagnose
-from settlement.domain.lifecycle import NOT_MATCHED, Event
+from settlement.domain.fx.diagnosis import Diagnosis, Side, diagnose
+from settlement.domain.fx.lifecycle import NOT_MATCHED, Event
+from settlement.domain.members import Member
 from settlement.domain.money import Money, net_by_currency
 from settlement.service import fin_messages
 from settlement.service.case_kinds import Kind

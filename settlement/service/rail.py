@@ -8,7 +8,7 @@ from sqlalchemy import select, true
 
 from settlement.bus.base import BANK
 from settlement.domain import ledger
-from settlement.domain.late_delivery import in_banking_hours
+from settlement.domain.fx.late_delivery import in_banking_hours
 from settlement.domain.money import Money
 from settlement.iso20022 import pacs009, pacs010
 from settlement.service import standing

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import select
 
 from settlement.domain import ledger
-from settlement.domain.lifecycle import OPEN
+from settlement.domain.fx.lifecycle import OPEN
 from settlement.domain.money import ZERO, Money, net_by_currency
 from settlement.service.case_kinds import Kind
 from settlement.service.cases import open_case

@@ -6,7 +6,7 @@ from sqlalchemy import select, update
 
 from settlement import notices
 from settlement.bus.base import BANK, INBOUND, MARKET, PROVIDER, member_queue
-from settlement.domain.lifecycle import IN_CLS, OPEN
+from settlement.domain.fx.lifecycle import IN_CLS, OPEN
 from settlement.service import rail, standing
 from settlement.service.case_kinds import Kind
 from settlement.service.cases import open_case

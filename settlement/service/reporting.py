@@ -8,9 +8,9 @@ from decimal import Decimal
 from itertools import chain
 
 from settlement.bus.base import member_queue
-from settlement.domain.book import Book, Position, Series
-from settlement.domain.lifecycle import OPEN, State
-from settlement.domain.netting import ExpiryRun, Net, net_deliveries
+from settlement.domain.fx.book import Book, Position, Series
+from settlement.domain.fx.lifecycle import OPEN, State
+from settlement.domain.fx.netting import ExpiryRun, Net, net_deliveries
 from settlement.reports import Report, ce050, ce051
 from settlement.service.step_names import Step
 from settlement.service.work import Work

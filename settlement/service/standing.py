@@ -2,7 +2,7 @@
 
 from sqlalchemy import func, select, true, union, update
 
-from settlement.domain.lifecycle import State
+from settlement.domain.fx.lifecycle import State
 from settlement.service.case_kinds import Kind
 from settlement.service.cases import open_case, resolve
 from settlement.service.work import WITHDRAWN, Work

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from settlement import notices
-from settlement.domain.late_delivery import days_late, penalty
+from settlement.domain.fx.late_delivery import days_late, penalty
 from settlement.domain.money import EUR, ZERO, Money, net_by_currency
 from settlement.service import covers
 from settlement.service.valuing import rates_for

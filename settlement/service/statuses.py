@@ -5,7 +5,7 @@ from datetime import datetime
 from sqlalchemy import func, select
 
 from settlement.domain import ledger
-from settlement.domain.lifecycle import (
+from settlement.domain.fx.lifecycle import (
     IN_CLS,
     LEAVES_CLS,
     OUTSIDE_CLS,
@@ -14,7 +14,7 @@ from settlement.domain.lifecycle import (
     State,
     next_state,
 )
-from settlement.domain.references import CANCELLATION
+from settlement.domain.fx.references import CANCELLATION
 from settlement.iso20022.fxtr008 import TradeStatus
 from settlement.iso20022.fxtr017 import Allegement
 from settlement.service import fin_messages, standing

@@ -2,8 +2,8 @@
 
 from datetime import date, datetime, timedelta
 
-from settlement.domain.book import Book
-from settlement.domain.calendar import Calendar, Deadlines
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.calendar import Calendar, Deadlines
 
 
 class Terms:

@@ -1,6 +1,6 @@
 """Moving an instruction through its lifecycle."""
 
-from settlement.domain.lifecycle import TRANSITIONS, Event
+from settlement.domain.fx.lifecycle import TRANSITIONS, Event
 from settlement.service.step_names import Step
 from settlement.service.work import Work
 from settlement.store.tables import InstructionRow

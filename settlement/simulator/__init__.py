@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from settlement.domain.book import Member
-from settlement.domain.settings import Settings
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import Member
 from settlement.simulator.bank import Bank
 from settlement.simulator.funding import Treasuries
 from settlement.simulator.market import Market

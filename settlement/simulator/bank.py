@@ -7,10 +7,10 @@ from decimal import ROUND_DOWN
 
 from settlement import iso20022
 from settlement.bus.base import BANK, INBOUND, Message
-from settlement.domain.book import Member
-from settlement.domain.calendar import Calendar
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import Member
 from settlement.domain.money import Money
-from settlement.domain.settings import Settings
 from settlement.iso20022 import camt054, pacs002
 from settlement.iso20022.camt054 import Entry
 from settlement.iso20022.pacs002 import PaymentStatus

@@ -7,9 +7,9 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from settlement.bus.base import SIM_MEMBERS
-from settlement.domain.calendar import Calendar, Deadlines
+from settlement.domain.fx.calendar import Calendar, Deadlines
+from settlement.domain.fx.settings import Settings
 from settlement.domain.money import net_by_currency
-from settlement.domain.settings import Settings
 from settlement.simulator.funding import PayIn, PayInSchedule
 from settlement.simulator.matching import HELD, Side, Unmatched
 from settlement.simulator.party import Desk

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 
 from settlement.bus.base import SIM_CLS, SIM_MEMBERS, Message
-from settlement.domain.book import Member
+from settlement.domain.members import Member
 from settlement.notices import Amount, Currency, Notice
 from settlement.simulator.party import Desk
 from settlement.simulator.scenario import Scenario

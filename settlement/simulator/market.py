@@ -5,9 +5,9 @@ from datetime import date
 from decimal import ROUND_DOWN, Decimal
 
 from settlement.bus.base import INBOUND, MARKET, Message
-from settlement.domain.calendar import Calendar
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.settings import Settings
 from settlement.domain.money import Money
-from settlement.domain.settings import Settings
 from settlement.notices import Execution, Fill, Order
 from settlement.simulator.party import Desk
 from settlement.simulator.scenario import MarketBehaviour

@@ -7,9 +7,9 @@ from datetime import date, datetime, time, timedelta
 
 from settlement import swift
 from settlement.bus.base import SIM_AGENT, SIM_CLS, Message, member_queue
-from settlement.domain.book import Member
-from settlement.domain.calendar import Calendar
-from settlement.domain.settings import Settings
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import Member
 from settlement.notices import Chaser
 from settlement.simulator.chains import Chains, Key
 from settlement.simulator.mistakes import Terms, agreed, booked

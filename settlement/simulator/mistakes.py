@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from datetime import date, time
 from decimal import Decimal
 
-from settlement.domain.book import Member
-from settlement.domain.calendar import Calendar
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import Member
 from settlement.domain.money import Money
-from settlement.domain.settings import Settings
 from settlement.simulator.scenario import Instructs
 from settlement.swift.deals import Deal
 

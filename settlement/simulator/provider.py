@@ -8,8 +8,9 @@ from itertools import count
 
 from settlement import swift
 from settlement.bus.base import INBOUND, PROVIDER, SIM_CLS, Message
-from settlement.domain.calendar import Calendar, CalendarError
-from settlement.domain.settings import Settings
+from settlement.domain.calendar import CalendarError
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.settings import Settings
 from settlement.iso20022 import fxtr008, fxtr017
 from settlement.notices import Order
 from settlement.simulator.chains import Chains, Key

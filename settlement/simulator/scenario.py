@@ -8,8 +8,8 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AwareDatetime, BeforeValidator, Field, field_validator
 
-from settlement.domain.book import Member
-from settlement.domain.settings import Section
+from settlement.domain.fx.settings import Section
+from settlement.domain.members import Member
 from settlement.errors import SettlementError
 
 Instructs = Literal[

@@ -11,7 +11,8 @@ from pydantic import TypeAdapter
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from settlement.domain.book import Book, ReferenceRates
+from settlement.domain.fx.book import Book
+from settlement.domain.rates import ReferenceRates
 from settlement.store.tables import ExpiryRow, RatesRow
 
 _BOOK = TypeAdapter(Book)

@@ -10,7 +10,7 @@ from sqlalchemy.engine import Dialect
 from sqlalchemy.orm import DeclarativeBase, mapped_column
 from sqlalchemy.types import TypeDecorator
 
-from settlement.domain.lifecycle import State
+from settlement.domain.fx.lifecycle import State
 
 
 class Thousandths(TypeDecorator[Decimal]):

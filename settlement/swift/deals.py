@@ -4,10 +4,10 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from settlement.domain.book import Member
-from settlement.domain.instruction import Instruction
+from settlement.domain.fx.instruction import Instruction
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import Member
 from settlement.domain.money import Money
-from settlement.domain.settings import Settings
 from settlement.swift.deal import Agents, Deal, DealType, read_deal, write_deal
 
 __all__ = ["Agents", "Deal", "advice", "confirmation", "counter_deal", "read_deal", "write_deal"]

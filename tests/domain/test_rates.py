@@ -5,7 +5,7 @@ import pytest
 
 from settlement.domain.money import Money
 from settlement.domain.rates import RateError, valuation, valuation_from_prices
-from tests.domain.books import E, decimals
+from tests.domain.fx.books import E, decimals
 
 RATES = {
     date(2026, 11, 20): decimals({"USD": "9"}),

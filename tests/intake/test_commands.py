@@ -3,7 +3,7 @@ import re
 from dataclasses import replace
 from datetime import date
 
-from settlement.domain.netting import run_expiry
+from settlement.domain.fx.netting import run_expiry
 from settlement.intake import read_book, read_settings
 from settlement.intake.example import write_example
 from tests.intake.books import worked

@@ -3,8 +3,9 @@ from decimal import Decimal
 
 import pytest
 
-from settlement.domain.book import Member, Position, Series
-from settlement.domain.prices import final_prices
+from settlement.domain.fx.book import Position, Series
+from settlement.domain.fx.prices import final_prices
+from settlement.domain.members import Member
 from settlement.intake import BookError, read_book, read_members
 from tests.intake.books import POSITIONS, worked
 from tests.support import BOOK

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import text
 
-from settlement.domain.lifecycle import Event
+from settlement.domain.fx.lifecycle import Event
 from settlement.service import (
     bank_answers,
     billing,

@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from lxml import etree
 
-from settlement.domain.limits import exposures
-from settlement.domain.netting import run_expiry
+from settlement.domain.fx.limits import exposures
+from settlement.domain.fx.netting import run_expiry
 from settlement.reports import as_csv, ce050, ce051, ce055, schema_file
 from settlement.reports.tables import csv_text
 from settlement.swift import parse
 from settlement.swift.deals import confirmation, write_deal
-from tests.domain.books import MEMBERS, RATES, book, books, decimals
+from tests.domain.fx.books import MEMBERS, RATES, book, books, decimals
 
 ROWS = "ALDFR P1 FCEU 7 0", "GUMFR A1 FCEU 0 2", "BIRLO P1 FCEU 0 5"
 

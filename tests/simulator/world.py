@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 from settlement import iso20022
 from settlement.bus.base import INBOUND, PROVIDER, Message, member_queue
-from settlement.domain.book import Member
-from settlement.domain.instruction import Instruction
+from settlement.domain.fx.instruction import Instruction
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import Member
 from settlement.domain.money import Money
-from settlement.domain.settings import Settings
 from settlement.simulator import Scenario, parties
 from settlement.swift.deals import advice, confirmation, write_deal
 

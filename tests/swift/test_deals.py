@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from settlement.domain.book import Member
-from settlement.domain.instruction import Instruction
+from settlement.domain.fx.instruction import Instruction
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import Member
 from settlement.domain.money import Money
-from settlement.domain.settings import Settings
 from settlement.swift import FinError, parse, render
 from settlement.swift.deals import advice, confirmation, counter_deal, read_deal, write_deal
 from tests.support import EXPECTED

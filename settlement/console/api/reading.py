@@ -15,7 +15,7 @@ from settlement.console.views import cases, instructions, members, queues, recor
 from settlement.console.views.base import existing
 from settlement.console.views.expiry import Expiry, Overview, current_month, overview
 from settlement.console.visits import Filtering, Number, RowNumber, Viewing
-from settlement.domain.diagnosis import Diagnosis
+from settlement.domain.fx.diagnosis import Diagnosis
 from settlement.notices import Statement
 from settlement.store.tables import CaseRow, ExpiryRow, InstructionRow, StatementRow
 

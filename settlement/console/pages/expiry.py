@@ -12,7 +12,7 @@ from settlement.console.views.base import NotFound, Paging, months
 from settlement.console.views.expiry import Overview, current_month, overview
 from settlement.console.views.risk import AT_RISK
 from settlement.console.visits import Acting, Fields, Viewing, Visit
-from settlement.domain.lifecycle import FINAL, NOT_MATCHED, State
+from settlement.domain.fx.lifecycle import FINAL, NOT_MATCHED, State
 from settlement.service.work import Work
 from settlement.wording import count, some
 

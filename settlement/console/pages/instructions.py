@@ -8,7 +8,7 @@ from settlement.console.views import cases, instructions, records
 from settlement.console.views.base import Paging, existing, months
 from settlement.console.views.lookup import page_of
 from settlement.console.visits import Filtering, PageNumber, RowNumber, Viewing
-from settlement.domain.lifecycle import NOT_MATCHED
+from settlement.domain.fx.lifecycle import NOT_MATCHED
 from settlement.store.tables import CaseRow, CoverRow, InstructionRow, PaymentRow
 
 router = APIRouter()

@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainSerializer, 
 from sqlalchemy import ColumnElement, Select, func, select
 from sqlalchemy.orm import Session
 
+from settlement.domain.fx.settings import Times
 from settlement.domain.money import Money
-from settlement.domain.settings import Times
 from settlement.errors import SettlementError
 from settlement.service.work import Work
 from settlement.store.columns import Base

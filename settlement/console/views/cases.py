@@ -8,8 +8,8 @@ from pydantic import AliasChoices, Field, computed_field
 from sqlalchemy import ColumnElement, Select, select
 
 from settlement.console.views.base import Exact, Paging, Sheet, View
-from settlement.domain.diagnosis import Diagnosis, Side
-from settlement.domain.lifecycle import NOT_MATCHED
+from settlement.domain.fx.diagnosis import Diagnosis, Side
+from settlement.domain.fx.lifecycle import NOT_MATCHED
 from settlement.service import matching
 from settlement.service.case_kinds import Kind
 from settlement.service.cases import most_urgent_first

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from settlement.console.views.base import View, existing
 from settlement.console.views.risk import AT_RISK, Risk, risk_of
 from settlement.console.views.timeline import Milestone, timeline, value_dates
-from settlement.domain.lifecycle import State
+from settlement.domain.fx.lifecycle import State
 from settlement.service.work import Work
 from settlement.store.tables import ExpiryRow, InstructionRow, StepRow
 

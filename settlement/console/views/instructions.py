@@ -13,9 +13,9 @@ from sqlalchemy.orm import Session
 
 from settlement.console.views.base import Exact, Figure, Paging, Sheet, View
 from settlement.console.views.risk import AT_RISK
-from settlement.domain.book import Series
-from settlement.domain.instruction import Delivery, Kind
-from settlement.domain.lifecycle import FINAL, NOT_MATCHED, OPEN, State
+from settlement.domain.fx.book import Series
+from settlement.domain.fx.instruction import Delivery, Kind
+from settlement.domain.fx.lifecycle import FINAL, NOT_MATCHED, OPEN, State
 from settlement.domain.money import plain
 from settlement.reports.tables import INSTRUCTION_COLUMNS, csv_text
 from settlement.service.fin_messages import name_of

@@ -9,7 +9,7 @@ from sqlalchemy import and_, func, select
 
 from settlement.console.views.base import Exact, Figure, NotFound, Paging, Sheet, View, months
 from settlement.console.views.expiry import Progress, current_month, progress, states_by_member
-from settlement.domain import book
+from settlement.domain import members as reference
 from settlement.domain.money import Money, net_by_currency
 from settlement.service.standing import EVERYBODY
 from settlement.service.work import Work
@@ -53,7 +53,7 @@ def of_expiry(work: Work, month: str, paging: Paging, search: str = "") -> Sheet
     states = states_by_member(work.session, month)
     standing = {each.id: progress(each.id, states.get(each.id, {})) for each in _all(work, month)}
 
-    def rank(member: book.Member) -> tuple[object, ...]:
+    def rank(member: reference.Member) -> tuple[object, ...]:
         latest = exposures.get(member.id)
         return -standing[member.id].at_risk, -latest.exposure if latest else 0, member.id
 
@@ -76,14 +76,14 @@ def one(work: Work, member: str, month: str = "") -> Member:
     raise NotFound(f"there is no clearing member {member}" + (f" in {month}" if month else ""))
 
 
-def _all(work: Work, month: str) -> Sequence[book.Member]:
+def _all(work: Work, month: str) -> Sequence[reference.Member]:
     return work.terms(month).book.clearing_members
 
 
 def _described(
     work: Work,
     month: str,
-    members: Sequence[book.Member],
+    members: Sequence[reference.Member],
     standing: Mapping[str, Progress],
     exposures: Mapping[str, ExposureRow],
 ) -> list[Member]:

@@ -9,7 +9,7 @@ from sqlalchemy import Select, select
 
 from settlement.console.views.base import Exact, View
 from settlement.console.views.instructions import ClearingMember
-from settlement.domain.references import message_reference
+from settlement.domain.fx.references import message_reference
 from settlement.service.work import Work
 from settlement.store.tables import HistoryRow, InboxRow, InstructionRow, OutboxRow, PaymentRow
 

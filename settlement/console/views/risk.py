@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from settlement.console.views.base import Exact, View
-from settlement.domain.lifecycle import IN_CLS, OPEN, State
+from settlement.domain.fx.lifecycle import IN_CLS, OPEN, State
 from settlement.domain.money import Money, net_by_currency
 from settlement.service.cls_watch import FUNDED_IN_CLS
 from settlement.store.tables import InstructionRow, PaymentRow

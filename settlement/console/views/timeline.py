@@ -7,7 +7,7 @@ from pydantic import Field
 from sqlalchemy import select
 
 from settlement.console.views.base import View
-from settlement.domain.calendar import Deadlines
+from settlement.domain.fx.calendar import Deadlines
 from settlement.service.step_names import Step
 from settlement.service.terms import Terms
 from settlement.service.work import Work

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from settlement import notices
 from settlement.domain import ledger
-from settlement.domain.lifecycle import IN_CLS, Event, State, next_state
+from settlement.domain.fx.lifecycle import IN_CLS, Event, State, next_state
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.service import batches, covers, expiry_run, rail, receipts, standing, statuses
 from settlement.service.actions.base import Details, Refused

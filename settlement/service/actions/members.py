@@ -2,7 +2,7 @@
 
 from settlement.clock import ClockError, moment_of
 from settlement.domain.calendar import FIRST_YEAR
-from settlement.domain.lifecycle import NOT_MATCHED, State
+from settlement.domain.fx.lifecycle import NOT_MATCHED, State
 from settlement.service import defaults, matching, standing
 from settlement.service.actions.base import Details, Refused, months_of
 from settlement.service.work import Work

@@ -6,9 +6,9 @@ from sqlalchemy.exc import OperationalError
 
 from settlement import notices, swift
 from settlement.bus.base import INBOUND, Message
-from settlement.domain.lifecycle import IN_CLS, NOT_MATCHED
+from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED
+from settlement.domain.fx.references import CANCELLATION, message_reference
 from settlement.domain.money import Money
-from settlement.domain.references import CANCELLATION, message_reference
 from settlement.service import covers, dead_letters, fin_messages, inbound, matching, rail, standing
 from settlement.service.actions.base import Details, Refused, months_of
 from settlement.service.decoding import decode

@@ -6,8 +6,8 @@ from decimal import Decimal
 from sqlalchemy import CheckConstraint, ForeignKey, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from settlement.domain.instruction import Instruction, Kind
-from settlement.domain.lifecycle import State
+from settlement.domain.fx.instruction import Instruction, Kind
+from settlement.domain.fx.lifecycle import State
 from settlement.domain.money import Money
 from settlement.store.columns import Base, Compressed, Indexed, Json, Key, Rate, Serial
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 
-from settlement.domain.calendar import Calendar
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.settings import LateDelivery
 from settlement.domain.money import EUR, Money
-from settlement.domain.settings import LateDelivery
 
 
 def in_banking_hours(calendar: Calendar, moment: datetime, currencies: Iterable[str]) -> datetime:

@@ -4,8 +4,8 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 
-from settlement.domain.book import Book, Position, Series
-from settlement.domain.lottery import Lottery
+from settlement.domain.fx.book import Book, Position, Series
+from settlement.domain.fx.lottery import Lottery
 
 # Where picking contracts one by one is quicker than halving. Changing these changes every draw.
 _PICKS_PER_POSITION, _MOST_PICKS = 8, 100_000

@@ -4,9 +4,9 @@ from math import log, sqrt
 
 import pytest
 
-from settlement.domain.margin import margins
-from settlement.domain.netting import run_expiry
-from tests.domain.books import E, book, settings
+from settlement.domain.fx.margin import margins
+from settlement.domain.fx.netting import run_expiry
+from tests.domain.fx.books import E, book, settings
 
 FRANCS = "ALDFR P1 FCEF 10 0", "BIRLO P1 FCEF 0 10"
 JUMP = log(1.0280 / 1.2010)

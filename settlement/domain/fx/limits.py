@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 
-from settlement.domain.book import Book, Series
-from settlement.domain.calendar import Calendar
-from settlement.domain.closing import CloseOut, ClosingTrade, apply_close_out, fewest_contracts
-from settlement.domain.exercise import in_the_money, is_automatic
+from settlement.domain.fx.book import Book, Series
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.close_out import CloseOut, ClosingTrade, apply_close_out, fewest_contracts
+from settlement.domain.fx.exercise import in_the_money, is_automatic
+from settlement.domain.fx.netting import Net, by_clearing_member, by_series, net_deliveries
+from settlement.domain.fx.prices import prices_of
+from settlement.domain.fx.settings import MemberLimits
 from settlement.domain.money import Money, net_by_currency
-from settlement.domain.netting import Net, by_clearing_member, by_series, net_deliveries
-from settlement.domain.prices import prices_of
 from settlement.domain.rates import Valuation, valuation
-from settlement.domain.settings import MemberLimits
 from settlement.errors import SettlementError
 
 __all__ = [

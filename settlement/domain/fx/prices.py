@@ -6,9 +6,9 @@ from decimal import Decimal
 from fractions import Fraction
 from math import floor
 
-from settlement.domain.book import Book
-from settlement.domain.calendar import Calendar
-from settlement.domain.products import Listing
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.products import Listing
 from settlement.errors import SettlementError
 
 _LAST_MINUTE = timedelta(minutes=1)

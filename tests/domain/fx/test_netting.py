@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from settlement.domain.netting import UnbalancedBook, run_expiry
-from settlement.domain.references import CANCELLATION, message_reference
-from tests.domain.books import book, books, decimals, settings
+from settlement.domain.fx.netting import UnbalancedBook, run_expiry
+from settlement.domain.fx.references import CANCELLATION, message_reference
+from tests.domain.fx.books import book, books, decimals, settings
 
 
 def legs(held):

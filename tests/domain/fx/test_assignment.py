@@ -5,9 +5,9 @@ from statistics import NormalDist
 
 import pytest
 
-from settlement.domain.lottery import Lottery
-from settlement.domain.netting import run_expiry
-from tests.domain.books import book, settings
+from settlement.domain.fx.lottery import Lottery
+from settlement.domain.fx.netting import run_expiry
+from tests.domain.fx.books import book, settings
 
 
 def option_book(shorts, exercised, seed=None, strikes=("1.2",)):

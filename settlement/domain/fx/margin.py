@@ -8,10 +8,11 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
-from settlement.domain.book import Book, ReferenceRates
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.netting import ExpiryRun
+from settlement.domain.fx.settings import Settings
 from settlement.domain.money import EUR, ZERO, Money
-from settlement.domain.netting import ExpiryRun
-from settlement.domain.settings import Settings
+from settlement.domain.rates import ReferenceRates
 
 # Easter and Christmas leave five days between two fixings. More than a week is missing data.
 _LONGEST_GAP_DAYS = 7

@@ -7,15 +7,15 @@ from datetime import date
 from decimal import Decimal
 from operator import attrgetter
 
-from settlement.domain.assignment import assign, assignment_seed, lottery_of
-from settlement.domain.book import Book, Position, Series
-from settlement.domain.calendar import Calendar
-from settlement.domain.exercise import Exercise, Refusal
-from settlement.domain.instruction import Delivery, Instruction, Kind
+from settlement.domain.fx.assignment import assign, assignment_seed, lottery_of
+from settlement.domain.fx.book import Book, Position, Series
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.exercise import Exercise, Refusal
+from settlement.domain.fx.instruction import Delivery, Instruction, Kind
+from settlement.domain.fx.prices import prices_of, written_strike
+from settlement.domain.fx.products import Listing
+from settlement.domain.fx.references import instruction_reference
 from settlement.domain.money import Money
-from settlement.domain.prices import prices_of, written_strike
-from settlement.domain.products import Listing
-from settlement.domain.references import instruction_reference
 from settlement.errors import SettlementError
 
 BySeries = Mapping[Series, Sequence[Position]]

@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Literal
 
-from settlement.domain.book import Book, Series
+from settlement.domain.fx.book import Book, Series
+from settlement.domain.fx.netting import Net
+from settlement.domain.fx.settings import Settings
 from settlement.domain.money import Money, net_by_currency
-from settlement.domain.netting import Net
 from settlement.domain.rates import Valuation
-from settlement.domain.settings import Settings
 from settlement.errors import SettlementError
 
 Side = Literal["long", "short"]

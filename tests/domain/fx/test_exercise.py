@@ -4,10 +4,10 @@ from itertools import permutations
 
 import pytest
 
-from settlement.domain.book import Threshold
-from settlement.domain.exercise import refusals
-from settlement.domain.netting import run_expiry
-from tests.domain.books import book, request
+from settlement.domain.fx.book import Threshold
+from settlement.domain.fx.exercise import refusals
+from settlement.domain.fx.netting import run_expiry
+from tests.domain.fx.books import book, request
 
 IN, OUT = "C 1.095", "C 1.100"  # at 1.09680, the first is USD 180 in the money
 

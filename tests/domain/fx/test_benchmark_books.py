@@ -1,5 +1,5 @@
 from benchmarks.books import write_book
-from settlement.domain.netting import run_expiry
+from settlement.domain.fx.netting import run_expiry
 from settlement.intake import read_book
 
 

@@ -3,9 +3,9 @@ from decimal import Decimal
 
 import pytest
 
-from settlement.domain.book import Quote, Trade
-from settlement.domain.prices import MissingPrice, OffTick, final_prices
-from tests.domain.books import at, book, decimals
+from settlement.domain.fx.book import Quote, Trade
+from settlement.domain.fx.prices import MissingPrice, OffTick, final_prices
+from tests.domain.fx.books import at, book, decimals
 
 HELD = "ALDFR P1 FCEU 1 1"
 

@@ -52,5 +52,5 @@ class Listing(BaseModel):
 
 @cache
 def standard_listings() -> tuple[Listing, ...]:
-    listed = tomllib.loads(files("settlement.domain").joinpath("products.toml").read_text())
+    listed = tomllib.loads(files("settlement.domain.fx").joinpath("products.toml").read_text())
     return tuple(Listing(**row) for row in listed["products"])

@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 
 from hypothesis import strategies as st
 
-from settlement.domain.book import Book, ExerciseRequest, Member, Position, Series, Threshold
-from settlement.domain.settings import Settings
+from settlement.domain.fx.book import Book, ExerciseRequest, Position, Series, Threshold
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import Member
 
 E = date(2026, 11, 18)
 MEMBERS = {

@@ -2,39 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from settlement.domain.settings import Settings
+from settlement.domain.fx.settings import Settings
+from settlement.domain.members import BankAccount, Member
+from settlement.domain.rates import ReferenceRates
 
 PutCall = Literal["C", "P", ""]
-
-# Units of each currency for one euro, by day, as the ECB publishes them.
-ReferenceRates = Mapping[date, Mapping[str, Decimal]]
-
-
-@dataclass(frozen=True, slots=True)
-class Member:
-    id: str
-    name: str
-    clearing_member: str  # its own id, for a clearing member
-    bic: str = ""
-    cls_access: Literal["direct", "third_party", ""] = ""
-    cls_agent_bic: str = ""
-    mt300_view: Literal["standard", "member"] = "standard"
-
-    @property
-    def clears(self) -> bool:
-        return self.clearing_member == self.id
-
-
-@dataclass(frozen=True, slots=True)
-class BankAccount:
-    clearing_member: str
-    currency: str
-    bank_bic: str
-    account: str
 
 
 class Series(NamedTuple):

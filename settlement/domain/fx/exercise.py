@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
 
-from settlement.domain.book import Book, ExerciseRequest, Position, Series
-from settlement.domain.calendar import Calendar
+from settlement.domain.fx.book import Book, ExerciseRequest, Position, Series
+from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.prices import final_price
+from settlement.domain.fx.products import Listing
 from settlement.domain.money import ZERO
-from settlement.domain.prices import final_price
-from settlement.domain.products import Listing
 
 Holder = tuple[str, str]  # member, account
 

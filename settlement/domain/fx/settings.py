@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from settlement.domain.products import Listing, standard_listings
+from settlement.domain.fx.products import Listing, standard_listings
 
 Bic = Annotated[str, Field(pattern=r"^[A-Z]{6}[A-Z0-9]{5}$")]
 Positive = Annotated[Decimal, Field(gt=0)]

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from settlement.domain.book import Threshold
-from settlement.domain.closing import CloseOutError
-from settlement.domain.limits import LimitError, apply_close_out, close_out, exposures
+from settlement.domain.fx.book import Threshold
+from settlement.domain.fx.close_out import CloseOutError
+from settlement.domain.fx.limits import LimitError, apply_close_out, close_out, exposures
 from settlement.domain.rates import RateError
-from tests.domain.books import book, settings
+from tests.domain.fx.books import book, settings
 
 DAY = date(2026, 11, 16)
 

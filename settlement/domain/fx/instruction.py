@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from settlement.domain.book import Series
+from settlement.domain.fx.book import Series
 from settlement.domain.money import Money
 
 Kind = Literal["futures", "options"]

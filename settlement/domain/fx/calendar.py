@@ -1,0 +1,81 @@
+"""The dates and deadlines of an expiry."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Self
+
+from settlement.domain.calendar import BusinessDays, CalendarError
+from settlement.domain.fx.settings import Closures, Settings, Times
+
+_DAY = timedelta(days=1)
+_WEDNESDAY = 2
+
+
+def month_start(month: str) -> date:
+    if not re.fullmatch(r"[1-9][0-9]{3}-(0[1-9]|1[0-2])", month):
+        raise CalendarError(f"{month!r} is not a month: write it as 2026-11")
+    return date(int(month[:4]), int(month[5:]), 1)
+
+
+@dataclass(frozen=True)
+class Deadlines:
+    """The moments that belong to one value date."""
+
+    value_date: date
+    provider_forwards: datetime
+    chasers: tuple[datetime, ...]
+    matching_deadline: datetime
+    midnight: datetime
+    cycle_starts: datetime
+    cycle_ends: datetime
+    provider_confirms: datetime
+    debits_due: datetime
+    end_of_day: datetime
+
+
+class Calendar(BusinessDays):
+    def __init__(self, times: Times | None = None, closures: Closures | None = None) -> None:
+        self.times = times or Times()
+        super().__init__(self.times.zone, (closures or Closures()).closed)
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(settings.times, settings.calendar)
+
+    def expiry(self, month: str) -> date:
+        first = month_start(month)
+        wednesday = first + timedelta(days=(_WEDNESDAY - first.weekday()) % 7 + 14)
+        return wednesday if self.is_open(wednesday) else self.add_days(wednesday, -1)
+
+    def settlement_day(self, month: str) -> date:
+        return self.add_days(self.expiry(month), 2)
+
+    def value_date(self, month: str, pair: str) -> date:
+        day, currencies = self.settlement_day(month), pair.split("/")
+        return day if self.is_open(day, *currencies) else self.add_days(day, 1, *currencies)
+
+    def before_settlement(self, month: str, days: int) -> date:
+        """S-n."""
+        return self.add_days(self.settlement_day(month), -days)
+
+    def front_month(self, day: date) -> str:
+        month = f"{day:%Y-%m}"
+        if day <= self.expiry(month):
+            return month
+        return f"{day.replace(day=28) + 4 * _DAY:%Y-%m}"
+
+    def deadlines(self, value_date: date) -> Deadlines:
+        eve, times = self.add_days(value_date, -1), self.times
+        return Deadlines(
+            value_date=value_date,
+            provider_forwards=self.at(eve, times.provider_forwards),
+            chasers=tuple(self.at(eve, chaser) for chaser in times.chasers),
+            matching_deadline=self.at(eve, times.matching_deadline),
+            midnight=self.at(eve + _DAY, time(0)),
+            cycle_starts=self.at(value_date, times.cycle_starts),
+            cycle_ends=self.at(value_date, times.cycle_ends),
+            provider_confirms=self.at(value_date, times.provider_confirms),
+            debits_due=self.at(value_date, times.debits_due),
+            end_of_day=self.at(value_date, times.end_of_day),
+        )
