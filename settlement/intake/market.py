@@ -20,7 +20,7 @@ from settlement.intake.rows import (
     unrepeated,
     valid_rows,
 )
-from settlement.intake.tables import read_table
+from settlement.intake.tables.table import read_table
 
 # The spot market quotes finer than the future trades.
 _SpotRate = Annotated[Decimal, read_with(lambda c, cell: c.table.numbers.rate(cell))]

@@ -8,7 +8,6 @@ from typing import Annotated, Literal
 from pydantic import BaseModel
 
 from settlement.domain.members import BankAccount, Member
-from settlement.intake import cells
 from settlement.intake.faults import Findings, Place
 from settlement.intake.folder import Folder
 from settlement.intake.rows import (
@@ -22,7 +21,8 @@ from settlement.intake.rows import (
     valid_rows,
 )
 from settlement.intake.settings import PLACEHOLDER
-from settlement.intake.tables import read_table
+from settlement.intake.tables import cells
+from settlement.intake.tables.table import read_table
 
 _access = cells.choice(
     {"": "", "none": "", "direct": "direct", "thirdparty": "third_party"},

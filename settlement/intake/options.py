@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 from pydantic import BaseModel
 
 from settlement.domain.fx.book import ExerciseRequest, PutCall, Series, Threshold
-from settlement.intake import cells
 from settlement.intake.faults import Findings, Place, Unreadable
 from settlement.intake.rows import (
     Account,
@@ -24,7 +23,8 @@ from settlement.intake.rows import (
     unrepeated,
     valid_rows,
 )
-from settlement.intake.tables import read_table
+from settlement.intake.tables import cells
+from settlement.intake.tables.table import read_table
 
 _action = cells.choice({"exercise": "exercise", "abandon": "abandon"}, "Write exercise or abandon")
 

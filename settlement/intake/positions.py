@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from settlement.domain.fx.book import Position, Series
-from settlement.intake import cells, limits
-from settlement.intake.cells import Cell
+from settlement.intake import limits
 from settlement.intake.faults import Findings, Place, Unreadable
-from settlement.intake.headers import Layout
 from settlement.intake.rows import Context, Known, parse_column, rows_of
-from settlement.intake.tables import Table, read_table
+from settlement.intake.tables import cells
+from settlement.intake.tables.cells import Cell
+from settlement.intake.tables.headers import Layout
+from settlement.intake.tables.table import Table, read_table
 
 _LAYOUT = Layout(
     required=("member", "account", "product", "expiry", "long", "short"),

@@ -8,13 +8,14 @@ from pathlib import Path, PurePosixPath
 
 from settlement.domain.money import EUR
 from settlement.domain.rates import ReferenceRates
-from settlement.intake import cells, limits
-from settlement.intake.archives import chunks, is_zip, open_zip
+from settlement.intake import limits
 from settlement.intake.faults import Findings, Place, Unreadable
-from settlement.intake.headers import Layout
 from settlement.intake.rows import parse_column
-from settlement.intake.tables import Table, parse_table
-from settlement.intake.text import read_bytes
+from settlement.intake.tables import cells
+from settlement.intake.tables.archives import chunks, is_zip, open_zip
+from settlement.intake.tables.headers import Layout
+from settlement.intake.tables.table import Table, parse_table
+from settlement.intake.tables.text import read_bytes
 
 _NO_RATE = ("", "-", "N/A")
 _XML = re.compile(rb"[\xef\xbb\xbf\xfe\xff\0\s]*<")  # after any byte-order mark

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator, Mapping
 
 from settlement.intake import limits
-from settlement.intake.cells import Cell
 from settlement.intake.faults import Unreadable, quoted
-from settlement.intake.tables import Table
-from settlement.intake.text import decode
-from settlement.intake.xml_scan import Scanner
+from settlement.intake.tables.cells import Cell
+from settlement.intake.tables.table import Table
+from settlement.intake.tables.text import decode
+from settlement.intake.tables.xml_scan import Scanner
 
 _AGAIN = "Download the file again"
 

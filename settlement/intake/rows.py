@@ -13,13 +13,16 @@ from settlement.domain.fx.book import PutCall
 from settlement.domain.fx.prices import written_strike
 from settlement.domain.fx.products import Listing
 from settlement.domain.fx.settings import Settings
-from settlement.intake import cells
-from settlement.intake.cells import Cell
 from settlement.intake.faults import Findings, Place, Unreadable, closest, quoted
-from settlement.intake.headers import Layout
 from settlement.intake.limits import LISTED_FAULTS
-from settlement.intake.numbers import is_nothing
-from settlement.intake.tables import Table
+from settlement.intake.tables import cells
+from settlement.intake.tables.cells import Cell
+from settlement.intake.tables.headers import Layout
+from settlement.intake.tables.numbers import is_nothing
+from settlement.intake.tables.table import Table
+
+_PUT_CALL: dict[str, PutCall] = {"": "", "c": "C", "call": "C", "p": "P", "put": "P"}
+_put_call = cells.choice(_PUT_CALL, "Write C or P for an option, and nothing for a future")
 
 
 @dataclass(frozen=True)
@@ -71,14 +74,23 @@ class Context(NamedTuple):
         return self.known.settings.listings.get(self.product or "")
 
     def price(self, cell: Cell) -> Decimal:
-        numbers = self.table.numbers
-        return numbers.price(cell, self.listing) if self.listing else numbers.rate(cell)
+        """With exactly the product's decimals, however it was written."""
+        value, listing = self.table.numbers.rate(cell), self.listing
+        if not listing:
+            return value
+        if value != (on_tick := value.quantize(listing.tick)):
+            raise Unreadable(
+                f"{quoted(cell)} has more than the {listing.price_decimals} decimals "
+                f"of {listing.pair}",
+                "Write it as the exchange lists it",
+            )
+        return on_tick
 
     def put_call(self, cell: Cell) -> PutCall:
         is_future = self.listing and self.product == self.listing.future
         if is_future and cells.key(cell) in ("f", "fut", "future"):
             return ""
-        side = cells.put_call(cell)
+        side = _put_call(cell)
         if self.listing and is_future and side:
             remedy = f"Leave it empty, or name the option {self.listing.option}"
             raise Unreadable(f"{self.product} is a future, so it is no put or call", remedy)

@@ -13,9 +13,9 @@ from pydantic import ValidationError
 from settlement.domain.calendar import EXCHANGE
 from settlement.domain.fx.settings import Ccp, Provider, Settings, Times
 from settlement.domain.members import Member
-from settlement.intake import cells
 from settlement.intake.faults import Findings, Unreadable, closest, quoted
 from settlement.intake.folder import Folder
+from settlement.intake.tables import cells
 from settlement.intake.toml_files import TomlFile
 
 # Stands in for settings at fault, so that the tables can be checked in the same run.

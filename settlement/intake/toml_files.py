@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from settlement.intake import limits
 from settlement.intake.faults import Findings, Place, Unreadable, closest, quoted
-from settlement.intake.text import decode, read_bytes, warn_of_code_page
+from settlement.intake.tables.text import decode, read_bytes, warn_of_code_page
 from settlement.intake.toml_lines import Key, key_lines
 
 M = TypeVar("M", bound=BaseModel)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from settlement.intake.faults import Unreadable
-from settlement.intake.numbers import Numbers
+from settlement.intake.tables.numbers import Numbers
 from tests.intake.books import POSITIONS, as_csv, as_xlsx, worked
 
 

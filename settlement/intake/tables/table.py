@@ -9,14 +9,14 @@ from itertools import compress
 from pathlib import Path
 
 from settlement.intake import limits
-from settlement.intake.archives import is_zip
-from settlement.intake.cells import Cell
-from settlement.intake.dates import Dates
-from settlement.intake.delimited import read_delimited
 from settlement.intake.faults import Findings, Place, Unreadable, quoted
-from settlement.intake.headers import Header, Layout
-from settlement.intake.numbers import Numbers
-from settlement.intake.text import read_bytes, warn_of_code_page
+from settlement.intake.tables.archives import is_zip
+from settlement.intake.tables.cells import Cell
+from settlement.intake.tables.dates import Dates
+from settlement.intake.tables.delimited import read_delimited
+from settlement.intake.tables.headers import Header, Layout
+from settlement.intake.tables.numbers import Numbers
+from settlement.intake.tables.text import read_bytes, warn_of_code_page
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _TOTALS = {
@@ -79,7 +79,7 @@ def parse_table(file: str, data: bytes, layout: Layout, findings: Findings) -> T
         problem = "this is an old .xls workbook, or one with a password"
         raise Unreadable(problem, "Save it as .xlsx without a password, or as CSV")
     if is_zip(data):
-        from settlement.intake.workbooks import read_workbook
+        from settlement.intake.tables.workbooks import read_workbook
 
         (header, batches), separator = read_workbook(data, layout), ""
     else:

@@ -7,7 +7,6 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import TypeVar
 
-from settlement.domain.fx.book import PutCall
 from settlement.intake.faults import Unreadable, quoted
 
 # A workbook's fractions stay numbers: their decimal mark is never in doubt.
@@ -151,7 +150,3 @@ def choice(words: Mapping[str, T], remedy: str) -> Callable[[Cell], T]:
         return words[key(written)]
 
     return parse
-
-
-_PUT_CALL: dict[str, PutCall] = {"": "", "c": "C", "call": "C", "p": "P", "put": "P"}
-put_call = choice(_PUT_CALL, "Write C or P for an option, and nothing for a future")

@@ -9,10 +9,10 @@ from decimal import Decimal
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from settlement.intake import limits
-from settlement.intake.archives import damaged, open_zip
-from settlement.intake.cells import Cell
 from settlement.intake.faults import Unreadable, quoted
-from settlement.intake.headers import (
+from settlement.intake.tables.archives import damaged, open_zip
+from settlement.intake.tables.cells import Cell
+from settlement.intake.tables.headers import (
     Batch,
     Header,
     Layout,
@@ -22,7 +22,7 @@ from settlement.intake.headers import (
     in_batches,
     too_long,
 )
-from settlement.intake.workbook_survey import Errors, survey
+from settlement.intake.tables.workbook_survey import Errors, survey
 
 
 def read_workbook(data: bytes, layout: Layout) -> tuple[Header, Iterator[Batch]]:

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from settlement.intake import limits
-from settlement.intake.cells import Cell, key
 from settlement.intake.faults import Unreadable, closest, quoted
+from settlement.intake.tables.cells import Cell, key
 
 Record = tuple[int, Sequence[Cell]]  # the line on which a row starts, and its cells
 Batch = tuple[Sequence[int], Sequence[Sequence[Cell]]]  # the same for several rows

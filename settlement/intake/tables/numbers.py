@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
-from settlement.domain.fx.products import Listing
-from settlement.intake.cells import Cell, filled, text
 from settlement.intake.faults import Unreadable, quoted
+from settlement.intake.tables.cells import Cell, filled, text
 
 _LARGEST = Decimal(999_999_999)
 _NOTHING = ("", "-", "\u2013")  # accounting formats show zero as a dash
@@ -132,17 +131,6 @@ class Numbers:
                 f"Use the same decimal mark as in the other rows, or write {value}",
             )
         return value
-
-    def price(self, cell: Cell, listing: Listing) -> Decimal:
-        """With exactly the product's decimals, however it was written."""
-        value = self.rate(cell)
-        if value != (on_tick := value.quantize(listing.tick)):
-            raise Unreadable(
-                f"{quoted(cell)} has more than the {listing.price_decimals} decimals "
-                f"of {listing.pair}",
-                "Write it as the exchange lists it",
-            )
-        return on_tick
 
 
 def is_nothing(cell: Cell) -> bool:

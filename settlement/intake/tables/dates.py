@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cached_property
 
-from settlement.intake.cells import Cell, filled
 from settlement.intake.faults import Unreadable, quoted
+from settlement.intake.tables.cells import Cell, filled
 
 # English and German, spelled out here because strptime follows the machine's locale.
 _NAMES = (

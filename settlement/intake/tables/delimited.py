@@ -8,7 +8,7 @@ from itertools import islice
 
 from settlement.intake import limits
 from settlement.intake.faults import Unreadable
-from settlement.intake.headers import (
+from settlement.intake.tables.headers import (
     BATCH_ROWS,
     Batch,
     Header,
@@ -19,7 +19,7 @@ from settlement.intake.headers import (
     in_batches,
     too_long,
 )
-from settlement.intake.text import decode
+from settlement.intake.tables.text import decode
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(rb'"?sep=([,;\t|:^~])"?[,;\t ]*[\r\n]', re.IGNORECASE)

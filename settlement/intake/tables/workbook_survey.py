@@ -12,10 +12,10 @@ from pathlib import PurePosixPath
 from zipfile import ZipFile
 
 from settlement.intake import limits
-from settlement.intake.archives import chunks, damaged
-from settlement.intake.cells import UNSAVED_FORMULA
 from settlement.intake.faults import Unreadable
-from settlement.intake.xml_scan import Scanner
+from settlement.intake.tables.archives import chunks, damaged
+from settlement.intake.tables.cells import UNSAVED_FORMULA
+from settlement.intake.tables.xml_scan import Scanner
 
 Errors = dict[int, dict[int, str]]  # by row and column, both counted from 1
 _REFERENCE = re.compile("([A-Za-z]{1,3})([0-9]{1,7})")
