@@ -33,9 +33,9 @@ from settlement.console.site import Site
 from settlement.domain.fx.lifecycle import State
 from settlement.intake import read_book
 from settlement.rehearsal import VirtualClock
-from settlement.service import matching
 from settlement.service.core import Service
-from settlement.service.work import Work
+from settlement.service.delivery import matching
+from settlement.service.engine.transaction import Work
 from settlement.store import tables as t
 from settlement.store.opening import scratch_store
 

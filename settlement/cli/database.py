@@ -7,7 +7,7 @@ import typer
 from settlement.cli.options import Database
 from settlement.cli.running import shell_user
 from settlement.errors import SettlementError
-from settlement.service.recovery import after_restore
+from settlement.service.engine.recovery import after_restore
 from settlement.service.wiring import Deployment, mark_production, open_service
 from settlement.store.audit import verify as verify_trail
 from settlement.store.opening import known_versions

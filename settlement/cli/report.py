@@ -11,8 +11,8 @@ from settlement.cli.options import Database
 from settlement.cli.outputs import output_folder
 from settlement.errors import SettlementError
 from settlement.reports import as_csv
+from settlement.service.engine.transaction import Work
 from settlement.service.wiring import Deployment, open_service
-from settlement.service.work import Work
 from settlement.store.tables import ReportRow
 from settlement.wording import count
 

@@ -77,7 +77,7 @@ def serve(
     With FXSETTLE_WEBHOOK set, urgent cases are posted to that URL.
     """
     from settlement.console.server import serve as serve_console
-    from settlement.service.worker import Worker
+    from settlement.service.engine.worker import Worker
 
     deployment = Deployment.given(database=database, broker=broker, prefix=prefix, clock=clock)
     log_as_json()

@@ -23,7 +23,7 @@ from settlement.domain.money import EUR, ZERO, Money
 from settlement.errors import SettlementError
 from settlement.rehearsal import Rehearsal, rehearse, results
 from settlement.reports import Report
-from settlement.service.work import Work
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import (
     BatchRow,
     ChargeRow,

@@ -11,12 +11,12 @@ from settlement.cli.options import AsJson, Database
 from settlement.cli.text import hanging, table
 from settlement.domain.fx.lifecycle import State
 from settlement.domain.fx.settings import Times
-from settlement.service import steps
-from settlement.service.case_kinds import Kind
-from settlement.service.cases import most_urgent_first
-from settlement.service.cls_watch import funding_need
+from settlement.service.delivery.cls_watch import funding_need
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.cases import most_urgent_first
+from settlement.service.engine import steps
+from settlement.service.engine.transaction import Work
 from settlement.service.wiring import Deployment, open_service
-from settlement.service.work import Work
 from settlement.store.tables import CaseRow, ExpiryRow, InstructionRow, OutboxRow, RequestRow
 from settlement.wording import listed
 

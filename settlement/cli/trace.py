@@ -11,9 +11,9 @@ from settlement.cli.text import hanging, statement_text, table
 from settlement.domain.fx.book import Series
 from settlement.domain.fx.instruction import Delivery
 from settlement.domain.money import Money
-from settlement.service.terms import Terms
-from settlement.service.trace import Trace
-from settlement.service.trace import trace as follow
+from settlement.service.delivery.expiry_terms import Terms
+from settlement.service.delivery.trace import Trace
+from settlement.service.delivery.trace import trace as follow
 from settlement.service.wiring import Deployment, open_service
 from settlement.store.tables import InboxRow, InstructionRow, NetRow, OutboxRow
 from settlement.wording import printable

@@ -17,9 +17,9 @@ from settlement.console.views.base import how_many
 from settlement.console.views.queues import Machinery, machinery
 from settlement.console.visits import Viewing
 from settlement.domain.fx.lifecycle import NOT_MATCHED
-from settlement.service.case_kinds import Kind
-from settlement.service.step_names import Step
-from settlement.service.work import Work
+from settlement.service.delivery.step_names import Step
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import CaseRow, InstructionRow, RequestRow, StepRow
 
 router = APIRouter(tags=["probes"])

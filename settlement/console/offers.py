@@ -7,8 +7,8 @@ from settlement.console.views.members import Member
 from settlement.console.wording import action_title
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN, State
 from settlement.domain.fx.references import message_reference
-from settlement.service.case_kinds import Kind
-from settlement.service.fin_messages import name_of
+from settlement.service.delivery.fin_messages import name_of
+from settlement.service.desk.case_kinds import Kind
 from settlement.store.tables import CaseRow, InstructionRow, PaymentRow
 
 

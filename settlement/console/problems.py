@@ -14,7 +14,7 @@ from settlement.console.views.base import NotFound
 from settlement.errors import SettlementError
 from settlement.logs import log
 from settlement.service.actions import OwnRequest, Refused
-from settlement.service.work import storable
+from settlement.service.engine.transaction import storable
 
 _STATUSES = {NotFound: 404, AccessError: 403, OwnRequest: 403, Refused: 409}
 _TITLES = {403: "Not allowed", 404: "Not found", 500: "Something broke", 503: "Not available"}

@@ -14,8 +14,8 @@ from settlement.console.views.cases import side_by_side
 from settlement.console.views.pulse import pulse
 from settlement.console.visits import Visit
 from settlement.domain.money import Money
-from settlement.service.case_kinds import Kind
-from settlement.service.work import Work
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import RequestRow
 from settlement.wording import count
 

@@ -14,7 +14,7 @@ from settlement.console.site import Site
 from settlement.errors import SettlementError
 from settlement.logs import log
 from settlement.service.core import Service
-from settlement.service.worker import Worker
+from settlement.service.engine.worker import Worker
 from settlement.store.tables import UserRow
 
 _NO_USERS = "nobody can sign in yet: add a user with `fxsettle user add LOGIN --role operator`"

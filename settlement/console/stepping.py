@@ -11,9 +11,9 @@ from settlement.console.wording import STEPS
 from settlement.domain.fx.lifecycle import NOT_MATCHED, State
 from settlement.rehearsal import Rehearsal
 from settlement.rehearsal.story import story
-from settlement.service.step_names import Step
-from settlement.service.steps import PENDING
-from settlement.service.work import Work
+from settlement.service.delivery.step_names import Step
+from settlement.service.engine.steps import PENDING
+from settlement.service.engine.transaction import Work
 from settlement.store import meta
 from settlement.store.tables import InstructionRow, PaymentRow, StepRow
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from settlement.domain.fx.lifecycle import State
-from settlement.service.step_names import Step
+from settlement.service.delivery.step_names import Step
 
 
 class Label(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from settlement.bus.base import INBOUND, SERVICE, Bus, BusError, Delivery, Message, QueueDepth
 from settlement.clock import Clock
-from settlement.service.decoding import MARKER
+from settlement.service.engine.decoding import MARKER
 from settlement.simulator import Scenario
 
 _PATIENCE_SECONDS = 60

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from settlement.domain.fx.lifecycle import outcome
 from settlement.domain.money import EUR, Money
 from settlement.reports.tables import INSTRUCTION_COLUMNS, instruction_row
-from settlement.service.batches import CLOSE_OUT
+from settlement.service.delivery.late_delivery import CLOSE_OUT
 from settlement.store.tables import BatchRow, ChargeRow, InstructionRow, PaymentRow
 
 OUTCOME_COLUMNS = (*INSTRUCTION_COLUMNS, "outcome")

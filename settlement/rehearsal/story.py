@@ -7,8 +7,8 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from settlement.domain.fx.calendar import Calendar
-from settlement.service.case_kinds import Kind
-from settlement.service.work import Work
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import HistoryRow
 from settlement.wording import count, listed
 

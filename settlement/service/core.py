@@ -24,12 +24,13 @@ from settlement.clock import Clock
 from settlement.domain.fx.book import Book
 from settlement.errors import SettlementError
 from settlement.logs import log
-from settlement.service import inbound, loading, recovery, steps
 from settlement.service.actions import Desk
-from settlement.service.decoding import MARKER, Inbound, decode
-from settlement.service.relay import relay
-from settlement.service.terms import Terms
-from settlement.service.work import Work
+from settlement.service.delivery import loading
+from settlement.service.delivery.expiry_terms import Terms
+from settlement.service.engine import inbox, recovery, steps
+from settlement.service.engine.decoding import MARKER, Inbound, decode
+from settlement.service.engine.outbox import relay
+from settlement.service.engine.transaction import Work
 from settlement.store import books, meta
 from settlement.store.database import Store, StoreUnavailable
 from settlement.store.tables import ExpiryRow, StepRow
@@ -119,7 +120,7 @@ class Service:
         """If one message breaks the batch, halve it until that one stands alone."""
         try:
             with self.begin() as work:
-                inbound.take_all(work, batch, self.bus.verifies_senders)
+                inbox.take_all(work, batch, self.bus.verifies_senders)
         except StoreUnavailable:
             raise
         except Exception as error:
@@ -130,7 +131,7 @@ class Service:
             if not isinstance(error, SettlementError):
                 log.exception("message.failed", reference=batch[0].message.id)
             with self.begin() as work:
-                inbound.refuse(work, batch[0], error, self.bus.verifies_senders)
+                inbox.refuse(work, batch[0], error, self.bus.verifies_senders)
 
     def next_due(self) -> datetime | None:
         with self.store.connect() as connection:

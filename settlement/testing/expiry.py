@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, true
 from settlement.bus.base import INBOUND, PROVIDER, Message
 from settlement.clock import ClockError, moment_of, real_time
 from settlement.rehearsal.stage import OPERATORS, Rehearsal
-from settlement.service.work import Row
+from settlement.service.engine.transaction import Row
 from settlement.store.tables import CaseRow, InstructionRow, MarginRow, PaymentRow
 
 

@@ -14,8 +14,8 @@ from settlement.bus.base import PROVIDER, Message
 from settlement.cli.app import app
 from settlement.console import broker_watch
 from settlement.service.actions import ACTIONS
-from settlement.service.case_kinds import Kind
-from settlement.service.worker import Worker
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.engine.worker import Worker
 from settlement.store.database import StoreUnavailable
 from tests.console.desk import text_of, wait_for
 from tests.support import ROOT

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from settlement.domain.fx.lifecycle import State
-from settlement.service.cls_watch import funding_need
+from settlement.service.delivery.cls_watch import funding_need
 from tests.console.desk import EVE, MARKUP, THE_END, at, rehearsed, text_of
 from tests.support import EXPECTED, rows
 

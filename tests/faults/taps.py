@@ -16,10 +16,10 @@ from pathlib import Path
 from settlement.bus.rabbit import RabbitBus
 from settlement.cli import main
 from settlement.logs import log
-from settlement.service import watchdog
 from settlement.service.core import Service
-from settlement.service.decoding import MARKER
-from settlement.service.worker import Worker
+from settlement.service.engine import watchdog
+from settlement.service.engine.decoding import MARKER
+from settlement.service.engine.worker import Worker
 from settlement.simulator.party import Desk
 from tests.promises.recording import recorders
 

@@ -7,18 +7,10 @@ import pytest
 from sqlalchemy import text
 
 from settlement.domain.fx.lifecycle import Event
-from settlement.service import (
-    bank_answers,
-    billing,
-    buy_ins,
-    cls_watch,
-    expiry_run,
-    matching,
-    rail,
-    standing,
-    statuses,
-)
-from settlement.service.work import Work
+from settlement.service.delivery import billing, buy_ins, cls_watch, expiry_run, matching, statuses
+from settlement.service.desk import holds
+from settlement.service.engine.transaction import Work
+from settlement.service.payments import bank_answers, rail
 from settlement.store import audit
 from tests.promises.draw import draw
 from tests.promises.simulation import simulate
@@ -89,7 +81,7 @@ def a_credit_is_released_early(patch):
 
 
 def a_defaulter_is_paid(patch):
-    patch.setattr(standing, "in_default", lambda work, member: False)
+    patch.setattr(holds, "in_default", lambda work, member: False)
 
 
 def the_matching_deadline_is_skipped(patch):

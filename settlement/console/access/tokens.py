@@ -11,7 +11,7 @@ from settlement.clock import real_time
 from settlement.console.access import users
 from settlement.console.access.people import AccessError, Person, Role, digest
 from settlement.service.core import Service
-from settlement.service.work import storable
+from settlement.service.engine.transaction import storable
 from settlement.store.tables import TokenRow, UserRow
 
 _PREFIX = "fxs_"  # so that a secret scanner can know one

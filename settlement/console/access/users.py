@@ -10,7 +10,7 @@ from settlement.clock import real_time
 from settlement.console.access import passwords
 from settlement.console.access.people import AccessError, Role
 from settlement.service.core import Service
-from settlement.service.work import Work
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import LoginRow, TokenRow, UserRow
 
 _LOGIN = re.compile(r"[a-z][a-z0-9._@-]{1,63}")

@@ -10,8 +10,8 @@ from settlement.console.views import requests
 from settlement.console.views.base import Paging, existing
 from settlement.console.visits import Acting, Fields, Number, PageNumber, Viewing, Visit
 from settlement.service.actions import ACTIONS, Action, OwnRequest, Refused
-from settlement.service.actions.base import always, never
-from settlement.service.actions.desk import MOST_CHARACTERS
+from settlement.service.desk.actions import always, never
+from settlement.service.desk.requests import MOST_CHARACTERS
 from settlement.store.tables import RequestRow
 
 router = APIRouter()

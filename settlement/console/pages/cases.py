@@ -7,7 +7,7 @@ from settlement.console.views import cases, records
 from settlement.console.views.base import Paging, existing
 from settlement.console.views.lookup import page_of
 from settlement.console.visits import Number, PageNumber, Viewing
-from settlement.service.case_kinds import Kind
+from settlement.service.desk.case_kinds import Kind
 from settlement.store.tables import CaseRow
 
 router = APIRouter()

@@ -13,7 +13,7 @@ from settlement.console.views.expiry import Overview, current_month, overview
 from settlement.console.views.risk import AT_RISK
 from settlement.console.visits import Acting, Fields, Viewing, Visit
 from settlement.domain.fx.lifecycle import FINAL, NOT_MATCHED, State
-from settlement.service.work import Work
+from settlement.service.engine.transaction import Work
 from settlement.wording import count, some
 
 router = APIRouter()

@@ -11,7 +11,7 @@ from settlement.console.views.base import Paging, existing, months
 from settlement.console.views.expiry import current_month
 from settlement.console.visits import PageNumber, Viewing
 from settlement.notices import Statement
-from settlement.service.standing import EVERYBODY, standing_of
+from settlement.service.desk.holds import EVERYBODY, standing_of
 from settlement.store.tables import ExpiryRow, MarginRow, PaymentRow, StatementRow
 
 router = APIRouter()

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from settlement.domain.fx.settings import Times
 from settlement.domain.money import Money
 from settlement.errors import SettlementError
-from settlement.service.work import Work
+from settlement.service.engine.transaction import Work
 from settlement.store.columns import Base
 from settlement.store.tables import ExpiryRow
 

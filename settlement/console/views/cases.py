@@ -10,10 +10,10 @@ from sqlalchemy import ColumnElement, Select, select
 from settlement.console.views.base import Exact, Paging, Sheet, View
 from settlement.domain.fx.diagnosis import Diagnosis, Side
 from settlement.domain.fx.lifecycle import NOT_MATCHED
-from settlement.service import matching
-from settlement.service.case_kinds import Kind
-from settlement.service.cases import most_urgent_first
-from settlement.service.work import Work
+from settlement.service.delivery import matching
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.cases import most_urgent_first
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import CaseRow, HistoryRow, InstructionRow
 
 _NOTE = "note.done"

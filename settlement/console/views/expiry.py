@@ -10,7 +10,7 @@ from settlement.console.views.base import View, existing
 from settlement.console.views.risk import AT_RISK, Risk, risk_of
 from settlement.console.views.timeline import Milestone, timeline, value_dates
 from settlement.domain.fx.lifecycle import State
-from settlement.service.work import Work
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import ExpiryRow, InstructionRow, StepRow
 
 

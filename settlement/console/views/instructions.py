@@ -18,7 +18,7 @@ from settlement.domain.fx.instruction import Delivery, Kind
 from settlement.domain.fx.lifecycle import FINAL, NOT_MATCHED, OPEN, State
 from settlement.domain.money import plain
 from settlement.reports.tables import INSTRUCTION_COLUMNS, csv_text
-from settlement.service.fin_messages import name_of
+from settlement.service.delivery.fin_messages import name_of
 from settlement.store.tables import InstructionRow, NetRow
 
 ClearingMember = Annotated[str, Field(validation_alias=AliasChoices("clearing_member", "member"))]

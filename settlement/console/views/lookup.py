@@ -6,8 +6,8 @@ from urllib.parse import quote, urlencode
 from sqlalchemy import select
 
 from settlement.console.views.base import months
-from settlement.service.fin_messages import name_of
-from settlement.service.work import Work
+from settlement.service.delivery.fin_messages import name_of
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import (
     BatchRow,
     BuyInRow,

@@ -11,8 +11,8 @@ from settlement.console.views.base import Exact, Figure, NotFound, Paging, Sheet
 from settlement.console.views.expiry import Progress, current_month, progress, states_by_member
 from settlement.domain import members as reference
 from settlement.domain.money import Money, net_by_currency
-from settlement.service.standing import EVERYBODY
-from settlement.service.work import Work
+from settlement.service.desk.holds import EVERYBODY
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import ExposureRow, MarginRow, ReportRow, StandingRow, StatementRow
 
 

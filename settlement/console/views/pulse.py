@@ -9,8 +9,8 @@ from settlement.clock import real_time
 from settlement.console.site import Site
 from settlement.console.views.base import how_many, zone_of
 from settlement.console.views.queues import workers
-from settlement.service import steps
-from settlement.service.work import Work
+from settlement.service.engine import steps
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import CaseRow, RequestRow
 
 _LATE = timedelta(minutes=1)

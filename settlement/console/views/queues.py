@@ -11,9 +11,9 @@ from sqlalchemy.orm import Session, defer
 from settlement.clock import real_time
 from settlement.console.broker_watch import Reading
 from settlement.console.views.base import View, how_many
-from settlement.service.steps import PENDING
-from settlement.service.work import Work
-from settlement.service.worker import HEARTBEAT
+from settlement.service.engine.steps import PENDING
+from settlement.service.engine.transaction import Work
+from settlement.service.engine.worker import HEARTBEAT
 from settlement.store.tables import DeadLetterRow, HeartbeatRow, OutboxRow
 
 # On SQLite a heartbeat waits behind the writer, so a few missed ones mean nothing yet.

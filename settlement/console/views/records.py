@@ -10,7 +10,7 @@ from sqlalchemy import Select, select
 from settlement.console.views.base import Exact, View
 from settlement.console.views.instructions import ClearingMember
 from settlement.domain.fx.references import message_reference
-from settlement.service.work import Work
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import HistoryRow, InboxRow, InstructionRow, OutboxRow, PaymentRow
 
 

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from settlement.console.views.base import Exact, View
 from settlement.domain.fx.lifecycle import IN_CLS, OPEN, State
 from settlement.domain.money import Money, net_by_currency
-from settlement.service.cls_watch import FUNDED_IN_CLS
+from settlement.service.delivery.cls_watch import FUNDED_IN_CLS
 from settlement.store.tables import InstructionRow, PaymentRow
 
 AT_RISK = tuple(state for state in OPEN if state != State.MATCHED)

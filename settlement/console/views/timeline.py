@@ -8,9 +8,9 @@ from sqlalchemy import select
 
 from settlement.console.views.base import View
 from settlement.domain.fx.calendar import Deadlines
-from settlement.service.step_names import Step
-from settlement.service.terms import Terms
-from settlement.service.work import Work
+from settlement.service.delivery.expiry_terms import Terms
+from settlement.service.delivery.step_names import Step
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import StepRow
 
 

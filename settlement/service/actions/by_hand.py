@@ -7,12 +7,14 @@ from settlement import notices
 from settlement.domain import ledger
 from settlement.domain.fx.lifecycle import IN_CLS, Event, State, next_state
 from settlement.domain.money import EUR, ZERO, Money
-from settlement.service import batches, covers, expiry_run, rail, receipts, standing, statuses
-from settlement.service.actions.base import Details, Refused
-from settlement.service.case_kinds import Kind
-from settlement.service.cases import resolve
-from settlement.service.transitions import look_again, move
-from settlement.service.work import Work
+from settlement.service.delivery import buy_in_fills, expiry_run, late_delivery, statuses
+from settlement.service.delivery.transitions import look_again, move
+from settlement.service.desk import holds
+from settlement.service.desk.actions import Details, Refused
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.cases import resolve
+from settlement.service.engine.transaction import Work
+from settlement.service.payments import rail, receipts
 from settlement.store.tables import (
     ChargeRow,
     CoverRow,
@@ -42,7 +44,7 @@ def record(work: Work, subject: str, details: Details) -> str:
         if what == "paid":
             return _paid(work, payment, details)
         return _returned(work, payment) if what == "returned" else _refused(work, payment)
-    if order := covers.find(work, subject):
+    if order := buy_in_fills.find(work, subject):
         return _order(work, order, details)
     if charges := work.all(
         ChargeRow, ChargeRow.statement == subject, ChargeRow.borne_by == "member"
@@ -95,7 +97,7 @@ def _check_cycle_has_begun(work: Work, row: InstructionRow) -> None:
 def _stopped(work: Work, row: InstructionRow, details: Details) -> str:
     what = _what(details, row.reference, "settled", "not_settled")
     resolve(work, Kind.stopped, row.reference, f"recorded as {what}")
-    standing.wake(work, row.member)
+    holds.wake(work, row.member)
     if what == "not_settled":
         row.state = row.stopped_in or State.LEFT_CLS
         work.record(row.reference, what, details["reason"], row.member, (State.STOPPED, row.state))
@@ -106,7 +108,7 @@ def _stopped(work: Work, row: InstructionRow, details: Details) -> str:
     statuses.post_settlement(work, row)
     move(work, row, Event.SETTLEMENT_UPHELD, details["reason"])
     undone = (
-        f", and reverse its part of {row.batch} in {batches.reverse(work, row)}"
+        f", and reverse its part of {row.batch} in {late_delivery.reverse(work, row)}"
         if row.batch
         else ""
     )
@@ -143,11 +145,7 @@ def _paid(work: Work, payment: PaymentRow, details: Details) -> str:
 def _check_may_be_paid(work: Work, credit: PaymentRow, total: Money) -> None:
     """A hold is no bar: it is how an operator keeps the service from paying as well."""
     member = credit.member
-    if (
-        rail.owes(work, member)
-        or standing.in_default(work, member)
-        or standing.is_stopped(work, member)
-    ):
+    if rail.owes(work, member) or holds.in_default(work, member) or holds.is_stopped(work, member):
         raise Refused(f"{credit.reference} is withheld: {member} may not be paid now")
     if total != credit.outstanding:
         raise Refused(f"a credit that was never sent is paid whole: {credit.outstanding}")
@@ -187,8 +185,8 @@ def _order(work: Work, order: CoverRow, details: Details) -> str:
         execution = notices.Execution(order=order.reference, fills=(fill,), fee_eur=fee.amount)
         told = f"count {order.reference} as filled: {bought} for {paid}, costs {fee}"
     try:
-        covers.on_execution(work, execution)
-    except covers.BadExecution as error:
+        buy_in_fills.on_execution(work, execution)
+    except buy_in_fills.BadExecution as error:
         raise Refused(str(error)) from None
     return told
 

@@ -1,7 +1,8 @@
 """Every action, for the console, the API and the command line alike."""
 
-from settlement.service.actions import by_hand, casework, members, messages
-from settlement.service.actions.base import Action, Detail, always, never
+from settlement.service.actions import by_hand, members, messages
+from settlement.service.desk import casework
+from settlement.service.desk.actions import Action, Detail, always, never
 
 _MEMBER = "a clearing member"
 _ANYBODY = "a clearing member, or * for everybody"

@@ -3,32 +3,34 @@
 from settlement.clock import ClockError, moment_of
 from settlement.domain.calendar import FIRST_YEAR
 from settlement.domain.fx.lifecycle import NOT_MATCHED, State
-from settlement.service import defaults, matching, standing
-from settlement.service.actions.base import Details, Refused, months_of
-from settlement.service.work import Work
+from settlement.service.delivery import matching
+from settlement.service.desk import holds
+from settlement.service.desk.actions import Details, Refused, months_of
+from settlement.service.engine.transaction import Work
+from settlement.service.payments import defaults
 from settlement.store.tables import ExposureRow, InstructionRow
 from settlement.wording import count, some
 
 
 def hold(work: Work, member: str, details: Details) -> str:
-    if member != standing.EVERYBODY:
+    if member != holds.EVERYBODY:
         months_of(work, member)
-    if reason := standing.standing_of(work, member).hold_reason:
+    if reason := holds.standing_of(work, member).hold_reason:
         raise Refused(f"{_named(member)} is already on hold: {reason}")
-    standing.hold(work, member, details["reason"], urgent=False)
+    holds.hold(work, member, details["reason"], urgent=False)
     return f"hold every payment and buy-in for {_named(member)}"
 
 
 def release(work: Work, member: str, details: Details) -> str:
-    reason = standing.standing_of(work, member).hold_reason
+    reason = holds.standing_of(work, member).hold_reason
     if not reason:
         raise Refused(f"there is no hold on {_named(member)}")
-    standing.release(work, member)
+    holds.release(work, member)
     return f"release the hold on {_named(member)} ({reason})"
 
 
 def _named(member: str) -> str:
-    return "everybody" if member == standing.EVERYBODY else member
+    return "everybody" if member == holds.EVERYBODY else member
 
 
 def late_delivery(work: Work, subject: str, details: Details) -> str:
@@ -77,7 +79,7 @@ def close_out(work: Work, member: str, details: Details) -> str:
 
 def default(work: Work, member: str, details: Details) -> str:
     terms = list(months_of(work, member).values())[-1]
-    if standing.in_default(work, member):
+    if holds.in_default(work, member):
         raise Refused(f"{member} is already in default")
     try:
         at = moment_of(details.get("at") or details["asked_at"], terms.calendar.zone)

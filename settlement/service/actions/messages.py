@@ -9,11 +9,14 @@ from settlement.bus.base import INBOUND, Message
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED
 from settlement.domain.fx.references import CANCELLATION, message_reference
 from settlement.domain.money import Money
-from settlement.service import covers, dead_letters, fin_messages, inbound, matching, rail, standing
-from settlement.service.actions.base import Details, Refused, months_of
-from settlement.service.decoding import decode
-from settlement.service.resending import resend as send_again
-from settlement.service.work import Work
+from settlement.service.delivery import buy_in_fills, fin_messages, matching
+from settlement.service.desk import holds
+from settlement.service.desk.actions import Details, Refused, months_of
+from settlement.service.engine import dead_letters, inbox
+from settlement.service.engine.decoding import decode
+from settlement.service.engine.resending import resend as send_again
+from settlement.service.engine.transaction import Work
+from settlement.service.payments import rail
 from settlement.store import meta
 from settlement.store.tables import DeadLetterRow, InboxRow, InstructionRow, PaymentRow
 from settlement.wording import count, listed
@@ -41,8 +44,8 @@ def resend(work: Work, reference: str, details: Details) -> str:
         send_again(work, [reference], rail.message_type(payment))
         asked = Money(payment.amount - payment.covered, payment.currency)
         return f"send {reference} for {asked} again; {payment.outstanding} of it is open"
-    if (order := covers.find(work, reference)) and order.answered_at is None:
-        if standing.is_blocked(work, work.session.get_one(PaymentRow, order.debit).member):
+    if (order := buy_in_fills.find(work, reference)) and order.answered_at is None:
+        if holds.is_blocked(work, work.session.get_one(PaymentRow, order.debit).member):
             raise Refused(f"{reference} may not go out while its member is on hold")
         send_again(work, [reference], notices.Order.TYPE)
         return f"send the order for {order.wanted_money} again, as {reference}"
@@ -94,7 +97,7 @@ def replay(work: Work, reference: str, details: Details) -> str:
     verify = bool(meta.get(work.session, meta.VERIFIES_SENDERS))
     operator = work.actor
     try:
-        inbound.take(work, again, verify, work.session.get(InboxRow, again.digest) is not None)
+        inbox.take(work, again, verify, work.session.get(InboxRow, again.digest) is not None)
         work.flush()
     except OperationalError:
         raise

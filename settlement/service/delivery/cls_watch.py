@@ -1,0 +1,118 @@
+"""Watching one value date in CLS: a provider that is silent, and the gap that the CCP must fund."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from sqlalchemy import and_, func, select
+from sqlalchemy.orm import Session
+
+from settlement.domain.fx.lifecycle import IN_CLS, State
+from settlement.domain.money import Money, net_by_currency
+from settlement.service.delivery.step_names import Step
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.resending import resend
+from settlement.service.engine.transaction import Work
+from settlement.store.tables import InstructionRow
+from settlement.wording import count, listed, some
+
+FUNDED_IN_CLS = (*IN_CLS, State.SETTLED_CLS)
+
+
+def check(work: Work, month: str, value_date: date) -> None:
+    query = select(InstructionRow.state).where(InstructionRow.value_date == value_date)
+    states = set(work.session.scalars(query.distinct()))
+    _check_silence(work, month, value_date, states)
+    _check_funding(work, month, value_date, still_open=bool(states.intersection(IN_CLS)))
+
+
+def _check_silence(work: Work, month: str, value_date: date, states: set[State]) -> None:
+    terms = work.terms(month)
+    deadlines = terms.deadlines(value_date)
+    # An answer is expected from then on, or from the last change if that is later.
+    expected = {
+        State.SENT: deadlines.provider_forwards,
+        State.RESCINDING: work.expiry(month).ran_at or work.now,
+        State.MATCHED: deadlines.provider_confirms,
+    }
+    cutoff = work.heard_until - terms.answer_time
+    silent: list[InstructionRow] = []
+    for state in sorted(states & expected.keys()):
+        here = and_(InstructionRow.value_date == value_date, InstructionRow.state == state)
+        since: datetime | None = expected[state]
+        if expected[state] <= cutoff:
+            overdue = InstructionRow.changed_at <= cutoff
+            silent += work.all(InstructionRow, here, overdue)
+            next_change = select(func.min(InstructionRow.changed_at)).where(here, ~overdue)
+            since = work.session.scalar(next_change)
+        if since:
+            work.schedule(Step.CHECK_CLS, month, value_date, since + terms.answer_time)
+    _report_silence(work, month, value_date, silent)
+
+
+def _report_silence(
+    work: Work, month: str, value_date: date, silent: Sequence[InstructionRow]
+) -> None:
+    if not silent:
+        resolve(work, Kind.provider_silent, str(value_date), "every answer is in")
+        return
+    _ask_again(work, [row for row in silent if row.asked_again_in != row.state])
+    awaited = {State.SENT: "a first status", State.MATCHED: "the result of the cycle"}
+    what = sorted({awaited.get(row.state, "an answer to our rescind") for row in silent})
+    deadlines = work.terms(month).deadlines(value_date)
+    ahead = (deadlines.matching_deadline, deadlines.debits_due, deadlines.end_of_day)
+    open_case(
+        work,
+        Kind.provider_silent,
+        str(value_date),
+        f"waiting for {' and '.join(what)} on {count(len(silent), 'instruction')}: "
+        + some([row.reference for row in silent]),
+        month=month,
+        value_date=value_date,
+        amounts=net_by_currency(row.pay for row in silent),
+        deadline=next((moment for moment in ahead if moment > work.now), None),
+    )
+
+
+def _ask_again(work: Work, rows: Sequence[InstructionRow]) -> None:
+    """Once in each state. What has matched has arrived, so its latest message will do."""
+    for matched in (False, True):
+        references = [row.reference for row in rows if (row.state == State.MATCHED) == matched]
+        resend(work, references, "MT304", whole_chain=not matched)
+    for row in rows:
+        row.asked_again_in = row.state
+        work.record(row.reference, "resent", "no answer from the provider", row.member)
+
+
+def funding_need(
+    session: Session, value_date: date, states: Sequence[State] = FUNDED_IN_CLS
+) -> list[Money]:
+    """What the CCP pays out in CLS beyond what it takes in, if these states settle there."""
+    here = InstructionRow.value_date == value_date, InstructionRow.state.in_(states)
+    currencies = InstructionRow.receive_currency, InstructionRow.pay_currency
+    sums = func.sum(InstructionRow.receive_amount), func.sum(InstructionRow.pay_amount)
+    totals = session.execute(select(*currencies, *sums).where(*here).group_by(*currencies))
+    legs = [
+        leg
+        for out_currency, in_currency, paid_out, taken_in in totals
+        for leg in (Money(paid_out, out_currency), Money(-taken_in, in_currency))
+    ]
+    return [money for money in net_by_currency(legs) if money.amount > 0]
+
+
+def _check_funding(work: Work, month: str, value_date: date, still_open: bool) -> None:
+    need = funding_need(work.session, value_date) if still_open else []
+    if not need:
+        done = "there is no gap any more" if still_open else "the CLS cycle is over"
+        resolve(work, Kind.funding, str(value_date), done)
+        return
+    open_case(
+        work,
+        Kind.funding,
+        str(value_date),
+        f"{listed(need)}, so that the other members are paid on {value_date}",
+        month=month,
+        value_date=value_date,
+        amounts=need,
+        deadline=work.terms(month).deadlines(value_date).cycle_ends,
+    )

@@ -1,0 +1,146 @@
+"""The night of E: exercise, assignment and netting, then messages, margin and reports."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from settlement.domain import ledger
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.instruction import Instruction
+from settlement.domain.fx.lifecycle import State
+from settlement.domain.fx.netting import ExpiryRun, Net, by_clearing_member, run_expiry
+from settlement.errors import SettlementError
+from settlement.service.delivery import fin_messages, late_delivery, limits, margins, reporting
+from settlement.service.delivery.step_names import Step
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.transaction import Work
+from settlement.store.books import stored_book
+from settlement.store.tables import InstructionRow, NetRow, StandingRow
+from settlement.wording import count, listed
+
+
+def run(work: Work, month: str, late_by_consent: bool = False) -> None:
+    expiry, terms = work.expiry(month), work.terms(month)
+    if expiry.ran_at:
+        return
+    deadline = terms.first_deadline
+    if work.now >= deadline and not late_by_consent:
+        # An old book on the real clock must not turn into payments by itself.
+        reason = f"{month} was not sent by its matching deadline, {terms.when(deadline)}"
+        open_case(work, Kind.expiry_overdue, month, reason, month=month)
+        return
+    book = stored_book(work.session, expiry)
+    try:
+        result = run_expiry(book)
+    except SettlementError as error:
+        open_case(work, Kind.expiry_blocked, month, str(error), month=month, deadline=deadline)
+        return
+    for kind in (Kind.expiry_blocked, Kind.expiry_overdue):
+        resolve(work, kind, month, "the expiry has run")
+    _deliver(work, book, result)
+
+
+def _deliver(work: Work, book: Book, result: ExpiryRun) -> None:
+    month = book.month
+    standings = work.all(StandingRow, StandingRow.defaulted_at.is_not(None))
+    defaulters = {standing.member for standing in standings}
+    nets = [net for net in result.nets if net.clearing_member not in defaulters]
+    instructions = [net.instruction for net in nets if net.instruction]
+    _record_run(work, result, instructions)
+    _store_nets(work, book, result.nets, defaulters)
+    for instruction in instructions:
+        _instruct(work, month, instruction)
+    for member, closed in by_clearing_member(result.nets).items():
+        if member in defaulters:
+            late_delivery.close_out(
+                work, month, member, [n.instruction for n in closed if n.instruction]
+            )
+    margins.hold(work, book, result)
+    reporting.on_expiry(
+        work, book, replace(result, nets=nets, instructions=instructions), defaulters
+    )
+    limits.end(work, month)
+    for value_date in sorted({instruction.value_date for instruction in result.instructions}):
+        _plan(work, month, value_date)
+
+
+def _record_run(work: Work, result: ExpiryRun, instructions: Sequence[Instruction]) -> None:
+    expiry = work.expiry(result.month)
+    expiry.ran_at, expiry.seed = work.now, str(result.seed)
+    expiry.prices = {pair: f"{price:f}" for pair, price in result.prices.items()}
+    for refusal in result.refusals:
+        request = refusal.request
+        what = f"{request.member} {request.account} {request.action} {request.series}"
+        work.record(result.month, "exercise.refused", f"{what}: {refusal.reason}")
+    value_dates = sorted({instruction.value_date for instruction in instructions})
+    summary = f"{count(len(instructions), 'instruction')} for value {listed(value_dates)}"
+    work.record(result.month, "expiry.run", summary)
+    work.announce("expiry.run", result.month, instructions=len(instructions), prices=result.prices)
+
+
+def _store_nets(work: Work, book: Book, nets: Sequence[Net], defaulters: set[str]) -> None:
+    held = {position[:3]: position[3:] for position in book.positions}
+    for net in nets:
+        closed_out = net.clearing_member in defaulters
+        deliveries = []
+        for member, account, series, long, short in net.deliveries:
+            strike = series.strike and f"{series.strike:f}"
+            row = [member, account, series.product, series.put_call, strike, long, short]
+            deliveries.append([*row, *held[member, account, series]])
+        work.append(
+            NetRow,
+            month=book.month,
+            member=net.clearing_member,
+            pair=net.pair,
+            kind=net.kind,
+            rate=net.rate,
+            value_date=net.value_date,
+            instruction=net.instruction.reference if net.instruction and not closed_out else None,
+            closed_out=closed_out,
+            deliveries=deliveries,
+        )
+
+
+def _instruct(work: Work, month: str, instruction: Instruction) -> None:
+    member, reference = instruction.clearing_member, instruction.reference
+    row = InstructionRow(
+        reference=reference,
+        month=month,
+        member=member,
+        pair=instruction.pair,
+        kind=instruction.kind,
+        rate=instruction.rate,
+        trade_date=instruction.trade_date,
+        value_date=instruction.value_date,
+        receive_currency=instruction.receive.currency,
+        receive_amount=instruction.receive.amount,
+        pay_currency=instruction.pay.currency,
+        pay_amount=instruction.pay.amount,
+        created_at=work.now,
+        state=State.SENT,
+        changed_at=work.now,
+        acknowledged=False,
+        was_matched=False,
+        settlement_confirmed=False,
+        mt300_version=0,
+        mt304_version=0,
+        failed_in_cycle=False,
+    )
+    work.session.add(row)
+    fin_messages.send_next(work, row, "MT300")
+    fin_messages.send_next(work, row, "MT304")
+    for leg in instruction.legs:
+        work.post(reference, row.value_date, ledger.CLEARING, ledger.member(member), leg)
+    reason = f"{member} receives {instruction.receive} and pays {instruction.pay}"
+    work.record(reference, "sent", reason, member, ("", State.SENT))
+
+
+def _plan(work: Work, month: str, value_date: date) -> None:
+    deadlines = work.terms(month).deadlines(value_date)
+    for chaser in deadlines.chasers:
+        if chaser > work.now:
+            work.schedule(Step.CHASE, month, value_date, chaser, f"{chaser:%H:%M:%S}")
+    work.schedule(Step.MATCHING_DEADLINE, month, value_date, deadlines.matching_deadline)
+    work.schedule(Step.CHECK_CLS, month, value_date, work.now)
+    work.schedule(Step.END_OF_DAY, month, value_date, deadlines.end_of_day)

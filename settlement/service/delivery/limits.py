@@ -1,0 +1,143 @@
+"""The nightly limit test: exposures, notices, cases and CE055."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from settlement.domain.fx.book import Book
+from settlement.domain.fx.limits import Exposure, exposures, propose_close_out
+from settlement.domain.money import EUR, Money
+from settlement.errors import SettlementError
+from settlement.reports import ce055
+from settlement.service.delivery import reporting
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.transaction import Work
+from settlement.store import meta
+from settlement.store.books import stored_book
+from settlement.store.tables import ExposureRow
+from settlement.wording import count, listed
+
+_CASES = {1: Kind.limit_1, 2: Kind.limit_2}
+
+
+def run(work: Work, month: str, day: date) -> None:
+    expiry = work.expiry(month)
+    if expiry.ran_at:
+        return
+    book = stored_book(work.session, expiry)
+    try:
+        measured = exposures(book, day)
+    except SettlementError as error:
+        reason = f"no limit test or CE055 for {day}: {error}"
+        open_case(work, Kind.limits_not_run, month, reason, month=month, value_date=day)
+        return
+    resolve(work, Kind.limits_not_run, month, f"the test of {day} has run")
+    above = [exposure.clearing_member for exposure in measured if exposure.breach]
+    work.record(month, "limits.tested", f"above a limit: {listed(above) if above else 'nobody'}")
+    earlier = work.all(ExposureRow, ExposureRow.month == month)
+    for exposure in measured:
+        own = [row for row in earlier if row.member == exposure.clearing_member]
+        _act_on(work, exposure, _store(work, book, exposure, own))
+    reporting.publish(work, month, ce055(book, measured, day, meta.is_production(work.session)))
+
+
+def _store(work: Work, book: Book, found: Exposure, earlier: Sequence[ExposureRow]) -> ExposureRow:
+    expiry = work.expiry(book.month)
+    row = ExposureRow(
+        month=book.month,
+        member=found.clearing_member,
+        day=found.day,
+        exposure=found.exposure_eur,
+        limit_1=found.limit_1,
+        limit_2=found.limit_2,
+        breach=found.breach,
+        excess=found.excess_eur,
+        coming=found.coming,
+        again=_rose_again(found.breach, [each.breach for each in earlier]),
+        rate_day=found.rate_day,
+        book_digest=expiry.digest,
+        book_loaded_at=expiry.loaded_at,
+        close_out=_proposal(book, found) if found.breach == 2 else None,
+    )
+    work.session.add(row)
+    return row
+
+
+def _rose_again(breach: int, earlier: list[int]) -> bool:
+    above = [each >= breach for each in earlier]
+    return breach > 0 and True in above and False in above[above.index(True) :]
+
+
+def _proposal(book: Book, exposure: Exposure) -> dict[str, Any]:
+    proposal = propose_close_out(book, exposure)
+    after = Money(proposal.exposure_after, EUR)
+    trades = [str(trade) for trade in proposal.trades]
+    summary = f"closing {count(proposal.contracts, 'contract')} ({listed(trades)}) leaves {after}"
+    if not proposal.cures:
+        summary = f"own-account positions cannot cure it: at best {summary}"
+    return {"cures": proposal.cures, "trades": trades, "after": after.plain, "summary": summary}
+
+
+def _act_on(work: Work, exposure: Exposure, row: ExposureRow) -> None:
+    subject = f"{row.member}/{row.month}"
+    for number, kind in _CASES.items():
+        if number != row.breach:
+            now = "above limit 2 now" if row.breach > number else f"back under limit {number}"
+            resolve(work, kind, subject, f"{row.member} is {now}")
+    if row.coming:
+        starts = exposure.enforceable_from(row.coming)
+        text = f"{_above(exposure, row.coming)}, which is enforceable from {starts}"
+        _notify(work, "limit.warning", exposure, row, row.coming, text)
+    if row.breach:
+        text = _above(exposure, row.breach)
+        text += ", again after it had come back under" if row.again else ""
+        text += f"; {row.close_out['summary']}" if row.close_out else ""
+        _notify(work, "limit.breach", exposure, row, row.breach, text)
+        terms = work.terms(row.month)
+        next_day = min(terms.calendar.add_days(row.day, 1), terms.trade_date)
+        open_case(
+            work,
+            _CASES[row.breach],
+            subject,
+            text,
+            month=row.month,
+            member=row.member,
+            amounts=[Money(row.excess, EUR)],
+            deadline=terms.calendar.at(next_day, terms.calendar.times.trading_ends),
+            urgent=row.again,
+        )
+
+
+def _above(exposure: Exposure, number: int) -> str:
+    total, excess = Money(exposure.exposure_eur, EUR), Money(exposure.excess_over(number), EUR)
+    return (
+        f"{exposure.clearing_member} is at {total} on {exposure.day}, {excess} above limit {number}"
+    )
+
+
+def _notify(
+    work: Work, event: str, exposure: Exposure, row: ExposureRow, number: int, text: str
+) -> None:
+    subject = f"{row.member}/{row.month}"
+    work.record(subject, event, text, row.member)
+    work.tell(
+        row.member,
+        event,
+        subject,
+        day=row.day,
+        limit=number,
+        limit_eur=exposure.limit(number),
+        exposure_eur=exposure.exposure_eur,
+        excess_eur=exposure.excess_over(number),
+        enforceable_from=exposure.enforceable_from(number),
+        again=row.again,
+        text=text,
+    )
+
+
+def end(work: Work, month: str) -> None:
+    kinds = {kind.name: kind for kind in (*_CASES.values(), Kind.limits_not_run)}
+    for case in list(work.open_cases.values()):
+        if case.month == month and case.kind in kinds:
+            resolve(work, kinds[case.kind], case.subject, "not mended before the positions expired")

@@ -1,0 +1,1 @@
+"""Cases, holds, and operators' requests with their approval."""

@@ -1,0 +1,180 @@
+"""Asking for an action, and a second person's approval."""
+
+import uuid
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from datetime import timedelta
+
+from sqlalchemy import select
+
+from settlement.service.actions.catalogue import ACTIONS
+from settlement.service.desk.actions import Action, Details, Refused
+from settlement.service.engine.transaction import Work, storable
+from settlement.store.tables import RequestRow
+
+MOST_CHARACTERS = 1000
+_DOUBLE_CLICK = timedelta(minutes=1)
+
+
+class OwnRequest(Refused):
+    """The request stays pending."""
+
+
+class _Rehearsed(Exception):
+    """Rolls back a trial of an action."""
+
+
+class Desk:
+    """The caller has made sure that `by` is an operator."""
+
+    def __init__(self, begin: Callable[[str], AbstractContextManager[Work]]) -> None:
+        self._begin = begin
+
+    def ask(
+        self,
+        action: str,
+        subject: str,
+        reason: str,
+        by: str,
+        details: Details | None = None,
+        key: str | None = None,
+    ) -> RequestRow:
+        """Done at once, or pending. The same `key` again returns the first request."""
+        request = _request(action, subject, reason, by, details or {}, key)
+        with suppress(_Rehearsed), self._begin(by) as work:
+            if earlier := _earlier(work, request, keyed=bool(key)):
+                return earlier
+            request.requested_at = work.now
+            request.result = _perform(work, request)
+            if ACTIONS[action].second_person(request.subject):
+                raise _Rehearsed
+            return _file(work, request, "done")
+        with self._begin(by) as work:
+            return _earlier(work, request, keyed=bool(key)) or _file(work, request, "pending")
+
+    def approve(self, number: int, by: str) -> RequestRow:
+        try:
+            with self._begin(by) as work:
+                request = _find(work, number)
+                if request.requested_by == by:
+                    raise OwnRequest("nobody approves their own request: ask a second operator")
+                if request.state == "pending":
+                    _carry_out(work, request)
+                elif request.state != "done":
+                    raise Refused(f"{request.reference} is {request.state}: {request.result}")
+                return request
+        except OwnRequest:
+            raise
+        except Refused as refusal:
+            self._end(number, by, "lapsed", str(refusal))
+            raise
+
+    def reject(self, number: int, by: str, reason: str) -> RequestRow:
+        """Whoever asked may also withdraw."""
+        request = self._end(number, by, "rejected", _text("a reason", reason))
+        if request.state != "rejected":
+            raise Refused(f"{request.reference} is already {request.state}")
+        return request
+
+    def _end(self, number: int, by: str, state: str, why: str) -> RequestRow:
+        with self._begin(by) as work:
+            request = _find(work, number)
+            if request.state == "pending":
+                request.result = storable(why)
+                _decide(work, request, state)
+            return request
+
+
+def _text(name: str, text: str) -> str:
+    if not text.strip():
+        raise Refused(f"give {name}")
+    if len(text) > MOST_CHARACTERS:
+        raise Refused(f"give {name} of at most {MOST_CHARACTERS:,} characters")
+    return storable(text.strip())
+
+
+def _request(
+    name: str, subject: str, reason: str, by: str, details: Details, key: str | None
+) -> RequestRow:
+    if name not in ACTIONS:
+        raise Refused(f"{name!r} is not an action: choose from {', '.join(ACTIONS)}")
+    return RequestRow(
+        key=f"{by}/{_text('a key', key or uuid.uuid4().hex)}",
+        action=name,
+        subject=_text(ACTIONS[name].subject, subject),
+        details=_details(ACTIONS[name], details),
+        reason=_text("a reason", reason),
+        requested_by=by,
+    )
+
+
+def _details(action: Action, details: Details) -> dict[str, str]:
+    known = {detail.name: detail for detail in action.details}
+    given = {name: _text(name, value) for name, value in details.items() if value.strip()}
+    for name, value in given.items():
+        if name not in known:
+            raise Refused(f"{action.name} takes no {name!r}")
+        if (choices := known[name].choices) and value not in choices:
+            raise Refused(f"{name} is one of {', '.join(choices)}, not {value!r}")
+    return given
+
+
+def _earlier(work: Work, new: RequestRow, keyed: bool) -> RequestRow | None:
+    def same(old: RequestRow) -> bool:
+        return (old.action, old.subject, old.details) == (new.action, new.subject, new.details)
+
+    if old := work.session.scalar(select(RequestRow).where(RequestRow.key == new.key)):
+        if not same(old):
+            raise Refused(f"that key belongs to {old.reference}: {old.action} {old.subject}")
+        return old
+    about = work.all(RequestRow, RequestRow.subject == new.subject)
+    if waiting := [old for old in about if old.state == "pending" and same(old)]:
+        return waiting[0]
+    for last in [] if keyed else about[-1:]:
+        twice = (last.state, last.requested_by, last.reason) == (
+            "done",
+            new.requested_by,
+            new.reason,
+        )
+        if twice and same(last) and work.now - last.requested_at < _DOUBLE_CLICK:
+            return last
+    return None
+
+
+def _perform(work: Work, request: RequestRow) -> str:
+    context = {"reason": request.reason, "asked_at": request.requested_at.isoformat()}
+    return ACTIONS[request.action].perform(work, request.subject, {**request.details, **context})
+
+
+def _file(work: Work, request: RequestRow, state: str) -> RequestRow:
+    request.state = state
+    work.session.add(request)
+    work.session.flush()
+    _decide(work, request, state)
+    return request
+
+
+def _find(work: Work, number: int) -> RequestRow:
+    if 0 < number < 2**63 and (request := work.session.get(RequestRow, number)):
+        return request
+    raise Refused(f"there is no request {number}")
+
+
+def _carry_out(work: Work, request: RequestRow) -> None:
+    now = _perform(work, request)
+    if now != request.result:
+        raise Refused(f"things have changed since it was asked for; it would now {now}")
+    request.approved_by = work.actor
+    _decide(work, request, "done")
+
+
+def _decide(work: Work, request: RequestRow, state: str) -> None:
+    request.state = state
+    request.decided_at = None if state == "pending" else work.now
+    told = f"{request.result} ({request.reference} by {request.requested_by}: {request.reason})"
+    if request.action == "note":
+        told = request.reason
+    work.record(request.subject, f"{request.action}.{state}", told)
+    if state == "pending" or request.approved_by:
+        facts = {"action": request.action, "about": request.subject, "effect": request.result}
+        work.announce(f"request.{state}", request.reference, **facts)

@@ -1,0 +1,1 @@
+"""Transactions, steps, inbox, outbox, worker and recovery. It knows no product."""

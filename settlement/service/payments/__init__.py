@@ -1,0 +1,1 @@
+"""Obligations in; debits, credits, the banks' answers, claims and reconciliation out."""

@@ -1,0 +1,170 @@
+"""Databases that released versions left in the middle of an expiry open, and finish it.
+
+At a release that changes the format, add its databases with `python -m tests.store.test_formats`.
+That needs pg_dump, and the PostgreSQL of FXSETTLE_TEST_DATABASE.
+"""
+
+import gzip
+import re
+import sqlite3
+import subprocess
+from collections import Counter
+from contextlib import closing, contextmanager
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psycopg
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import select
+
+from settlement.intake import read_book
+from settlement.rehearsal import rehearse, results
+from settlement.simulator import Scenario
+from settlement.store import audit
+from settlement.store.columns import Base
+from settlement.store.opening import known_versions, open_store
+from settlement.store.tables import InstructionRow, LedgerRow
+from settlement.testing import Expiry
+from tests.support import BOOK, DATA
+
+FORMATS = DATA / "formats"
+SCHEMA = "fxsettle_kept"  # the one that a dump names
+MEMBERS = {
+    "BIRLO": {"instructs": "never", "pays_debits": "half"},
+    "ELMPA": {"instructs": "wrong_amount"},
+}
+# The end of a file's name, the moment at which it was kept, and the instructions' states then.
+STOPS = {
+    "-before-the-run": ("2026-11-17T12:00", set()),
+    "-matching": ("2026-11-19T22:50", {"matched", "unmatched"}),
+    "": ("2026-11-20T08:30", {"matched", "late_delivery", "settled_bank"}),
+    "-buy-in": ("2026-11-20T10:00", {"settled_cls", "late_delivery", "settled_bank"}),
+}
+KEPT = [
+    (file.name[:4], file.name[4:].removesuffix(".db.gz"))
+    for file in sorted(FORMATS.glob("*.db.gz"))
+]
+
+
+@contextmanager
+def stopped(stop, **options):
+    """In the buy-in, the market has answered the first order and not yet the second."""
+    scenario = Scenario.model_validate({"members": MEMBERS})
+    with rehearse(read_book(BOOK).book, scenario, **options) as stage:
+        everybody = list(stage.parties)
+        (market,) = (party for party in everybody if party.name == "market")
+        stage.parties.remove(market)
+        stage.run_to(datetime.fromisoformat(f"{STOPS[stop][0]}+01:00"))
+        stage._deliver(market)
+        stage.settle()
+        stage.parties[:] = everybody
+        yield stage
+
+
+def money_of(expiry):
+    """Every message that moves money, and all that the service has booked."""
+    moving = ("MT300", "MT304", "pacs.009", "pacs.010", "fx.order", "statement")
+    margins = {(m.member, m.pair, m.money, m.released_at) for m in expiry.margins()}
+    with expiry.stage.store.read() as session:
+        entries = session.scalars(select(LedgerRow))
+        return {
+            "messages": Counter(sent for sent in expiry.messages() if sent.type in moving),
+            "ledger": Counter(
+                (e.reference, e.debit, e.credit, e.currency, e.amount) for e in entries
+            ),
+            "outcomes": sorted(results.outcomes(session)),
+            "payments": sorted(results.payments(session, expiry.now.tzinfo)),
+            "charges": sorted(results.charges(session)),
+            "margins": margins,
+        }
+
+
+def kept_states(store):
+    with store.read() as session:
+        return set(session.scalars(select(InstructionRow.state)))
+
+
+@cache
+def without_an_upgrade():
+    with stopped("-before-the-run") as stage:
+        stage.run_to_end()
+        return money_of(Expiry(stage))
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.database)])
+def restore(request, tmp_path):
+    """Gives the address of a copy of a kept database."""
+
+    def restore_sqlite(name):
+        (tmp_path / "old.db").write_bytes(gzip.decompress((FORMATS / f"{name}.db.gz").read_bytes()))
+        return str(tmp_path / "old.db")
+
+    def restore_postgresql(name):
+        url = request.getfixturevalue("postgres_url")
+        dump = gzip.decompress((FORMATS / f"{name}.sql.gz").read_bytes()).decode()
+        statements = re.sub(r"^(\\|CREATE SCHEMA ).*$", "", dump, flags=re.MULTILINE)
+        with psycopg.connect(url) as connection:
+            (schema,) = connection.execute("SELECT current_schema()").fetchone()
+            connection.execute(statements.replace(SCHEMA, schema))
+        return url
+
+    return restore_sqlite if request.param == "sqlite" else restore_postgresql
+
+
+def test_every_format_since_the_first_release_is_kept():
+    assert set(KEPT) == {(version, stop) for version in known_versions()[1:] for stop in STOPS}
+
+
+@pytest.mark.parametrize(("version", "stop"), KEPT)
+def test_a_kept_database_finishes_its_expiry_with_the_same_money(restore, version, stop):
+    # The rehearsal brings the other parties to where they were.
+    with stopped(stop) as stage, closing(open_store(restore(version + stop), False)) as old:
+        stage.store, expiry = old, Expiry(stage)
+        assert kept_states(old) == STOPS[stop][1]
+        expiry.start_service()
+        expiry.finish()
+        outcomes = [expiry.states(member) for member in ("ALDFR", "BIRLO", "ELMPA")]
+        assert outcomes == [{"settled_cls"}, {"bought_in"}, {"settled_bank"}]
+        assert len(expiry.messages(queue="bank")) == len(expiry.payments()) == 8
+        assert {case.kind for case in expiry.cases()} == {"claim"}
+        assert money_of(expiry) == without_an_upgrade()
+        with old.read() as session:
+            assert audit.verify(session).fault is None
+            context = MigrationContext.configure(session.connection())
+            assert compare_metadata(context, Base.metadata) == []
+
+
+def sqlite_file(stop):
+    with TemporaryDirectory() as folder:
+        file = Path(folder, "new.db")
+        with closing(open_store(str(file))) as store, stopped(stop, store=store):
+            pass
+        with closing(sqlite3.connect(file)) as connection:
+            connection.execute("VACUUM")
+        return file.read_bytes()
+
+
+def postgresql_dump(stop):
+    from tests.conftest import DATABASE
+
+    url = f"{DATABASE}{'&' if '?' in DATABASE else '?'}options=-csearch_path%3D{SCHEMA}"
+    with psycopg.connect(DATABASE, autocommit=True) as connection:
+        connection.execute(f"CREATE SCHEMA {SCHEMA}")
+        try:
+            with closing(open_store(url)) as store, stopped(stop, store=store):
+                pass
+            options = "--no-owner", "--no-privileges", "--rows-per-insert=1000"
+            return subprocess.check_output(["pg_dump", *options, "--schema", SCHEMA, DATABASE])
+        finally:
+            connection.execute(f"DROP SCHEMA {SCHEMA} CASCADE")
+
+
+if __name__ == "__main__":
+    for stop in STOPS:
+        for ending, make in ((".db.gz", sqlite_file), (".sql.gz", postgresql_dump)):
+            if not (kept := FORMATS / f"{known_versions()[-1]}{stop}{ending}").exists():
+                kept.write_bytes(gzip.compress(make(stop), mtime=0))
