@@ -12,6 +12,7 @@ from settlement.cli.text import hanging, table
 from settlement.domain.fx.lifecycle import State
 from settlement.domain.fx.settings import Times
 from settlement.service.delivery.cls_watch import funding_need
+from settlement.service.delivery.progress import states_by_member
 from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import most_urgent_first
 from settlement.service.engine import steps
@@ -50,15 +51,6 @@ def _unsent(work: Work) -> int:
     return work.session.scalar(select(func.count()).where(OutboxRow.sent_at.is_(None))) or 0
 
 
-def _states(work: Work, month: str) -> dict[str, dict[State, int]]:
-    key = InstructionRow.member, InstructionRow.state
-    query = select(*key, func.count()).where(InstructionRow.month == month).group_by(*key)
-    found: dict[str, dict[State, int]] = {}
-    for member, state, number in work.session.execute(query.order_by(*key)):
-        found.setdefault(member, {})[state] = number
-    return found
-
-
 def _funding(work: Work, month: str) -> dict[str, dict[str, str]]:
     days = select(InstructionRow.value_date).where(InstructionRow.month == month).distinct()
     return {
@@ -73,7 +65,7 @@ def _print_expiry(work: Work, expiry: ExpiryRow) -> None:
         print(f"\nExpiry {expiry.month}: loaded {when(expiry.loaded_at)}, not netted yet")
         return
     print(f"\nExpiry {expiry.month}: netted {when(expiry.ran_at)}")
-    by_member = _states(work, expiry.month)
+    by_member = states_by_member(work.session, expiry.month)
     used = [state for state in State if any(state in each for each in by_member.values())]
     rows = (
         [member, *(each.get(state, "-") for state in used)] for member, each in by_member.items()
@@ -109,7 +101,7 @@ def _as_json(work: Work) -> dict[str, Any]:
 
 
 def _expiry_json(work: Work, expiry: ExpiryRow) -> dict[str, Any]:
-    by_member = _states(work, expiry.month)
+    by_member = states_by_member(work.session, expiry.month)
     return {
         "expiry": expiry.month,
         "netted_at": expiry.ran_at,

@@ -1,6 +1,5 @@
 """`trace`: the way from positions to money."""
 
-from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated
 
@@ -8,14 +7,12 @@ import typer
 
 from settlement.cli.options import Database
 from settlement.cli.text import hanging, statement_text, table
-from settlement.domain.fx.book import Series
-from settlement.domain.fx.instruction import Delivery
 from settlement.domain.money import Money
 from settlement.service.delivery.expiry_terms import Terms
 from settlement.service.delivery.trace import Trace
 from settlement.service.delivery.trace import trace as follow
 from settlement.service.wiring import Deployment, open_service
-from settlement.store.tables import InboxRow, InstructionRow, NetRow, OutboxRow
+from settlement.store.tables import DeliveredPosition, InboxRow, InstructionRow, NetRow, OutboxRow
 from settlement.wording import printable
 
 
@@ -53,18 +50,17 @@ def _print_net(net: NetRow, row: InstructionRow | None, seed: str | None) -> Non
         f"\nPositions, and what went to delivery{f' (assignment seed {seed})' if options else ''}"
     )
     header = ("Member", "Account", "Series", ">Long", ">Short", *delivered, ">Net")
-    rows = list(_positions(net))
-    print(table(header, ([*r[:3], *(f"{n:,}" for n in r[3:])] for r in rows), indent="  "))
+    positions = net.positions
+    print(table(header, map(_cells, positions), indent="  "))
     if row:
-        contracts = sum(each[-1] for each in rows)
+        contracts = sum(each.delivery.contracts for each in positions)
         print(f"\nNetting\n  {contracts:+,} contracts: receives {row.receive}, pays {row.pay}\n")
 
 
-def _positions(net: NetRow) -> Iterator[tuple[str, str, Series, int, int, int, int, int]]:
-    for member, account, product, put_call, strike, long, short, *held in net.deliveries:
-        series = Series(product, put_call, strike)
-        contracts = Delivery(member, account, series, long, short).contracts
-        yield member, account, series, held[0], held[1], long, short, contracts
+def _cells(position: DeliveredPosition) -> list[object]:
+    went = position.delivery
+    figures = position.held_long, position.held_short, went.long, went.short, went.contracts
+    return [went.member, went.account, went.series, *(f"{figure:,}" for figure in figures)]
 
 
 def _print_messages(found: Trace, terms: Terms, raw: bool) -> None:

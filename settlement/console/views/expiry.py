@@ -10,8 +10,9 @@ from settlement.console.views.base import View, existing
 from settlement.console.views.risk import AT_RISK, Risk, risk_of
 from settlement.console.views.timeline import Milestone, timeline, value_dates
 from settlement.domain.fx.lifecycle import State
+from settlement.service.delivery.progress import states_by_member
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import ExpiryRow, InstructionRow, StepRow
+from settlement.store.tables import ExpiryRow, StepRow
 
 
 class Expiry(View):
@@ -46,16 +47,6 @@ def current_month(session: Session) -> str | None:
     """The earliest with work ahead, or else the latest."""
     busy = session.scalar(select(func.min(StepRow.month)).where(StepRow.done_at.is_(None)))
     return busy or session.scalar(select(func.max(ExpiryRow.month)))
-
-
-def states_by_member(session: Session, month: str, only: str = "") -> dict[str, dict[State, int]]:
-    key = InstructionRow.member, InstructionRow.state
-    query = select(*key, func.count()).where(InstructionRow.month == month).group_by(*key)
-    query = query.where(InstructionRow.member == only) if only else query
-    found: dict[str, dict[State, int]] = {}
-    for member, state, number in session.execute(query):
-        found.setdefault(member, {})[state] = number
-    return found
 
 
 def progress(member: str, states: dict[State, int]) -> Progress:

@@ -13,8 +13,7 @@ from sqlalchemy.orm import Session
 
 from settlement.console.views.base import Exact, Figure, Paging, Sheet, View
 from settlement.console.views.risk import AT_RISK
-from settlement.domain.fx.book import Series
-from settlement.domain.fx.instruction import Delivery, Kind
+from settlement.domain.fx.instruction import Kind
 from settlement.domain.fx.lifecycle import FINAL, NOT_MATCHED, OPEN, State
 from settlement.domain.money import plain
 from settlement.reports.tables import INSTRUCTION_COLUMNS, csv_text
@@ -118,19 +117,17 @@ def as_csv(session: Session, wanted: Filter) -> str:
 
 
 def positions(session: Session, reference: str) -> list[Position]:
-    found = []
-    rows = session.scalar(select(NetRow.deliveries).where(NetRow.instruction == reference))
-    for member, account, product, put_call, strike, long, short, *held in rows or ():
-        series = Series(product, put_call, strike)
-        position = Position(
-            member=member,
-            account=account,
-            series=str(series),
-            long=held[0],
-            short=held[1],
-            delivered_long=long,
-            delivered_short=short,
-            contracts=Delivery(member, account, series, long, short).contracts,
+    net = session.scalar(select(NetRow).where(NetRow.instruction == reference))
+    return [
+        Position(
+            member=delivery.member,
+            account=delivery.account,
+            series=str(delivery.series),
+            long=held_long,
+            short=held_short,
+            delivered_long=delivery.long,
+            delivered_short=delivery.short,
+            contracts=delivery.contracts,
         )
-        found.append(position)
-    return found
+        for delivery, held_long, held_short in (net.positions if net else ())
+    ]

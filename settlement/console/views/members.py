@@ -8,9 +8,10 @@ from pydantic import Field
 from sqlalchemy import and_, func, select
 
 from settlement.console.views.base import Exact, Figure, NotFound, Paging, Sheet, View, months
-from settlement.console.views.expiry import Progress, current_month, progress, states_by_member
+from settlement.console.views.expiry import Progress, current_month, progress
 from settlement.domain import members as reference
 from settlement.domain.money import Money, net_by_currency
+from settlement.service.delivery.progress import states_by_member
 from settlement.service.desk.holds import EVERYBODY
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import ExposureRow, MarginRow, ReportRow, StandingRow, StatementRow

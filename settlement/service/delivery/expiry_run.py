@@ -16,7 +16,7 @@ from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.store.books import stored_book
-from settlement.store.tables import InstructionRow, NetRow, StandingRow
+from settlement.store.tables import DeliveredPosition, InstructionRow, NetRow, StandingRow
 from settlement.wording import count, listed
 
 
@@ -80,14 +80,13 @@ def _record_run(work: Work, result: ExpiryRun, instructions: Sequence[Instructio
 
 
 def _store_nets(work: Work, book: Book, nets: Sequence[Net], defaulters: set[str]) -> None:
-    held = {position[:3]: position[3:] for position in book.positions}
+    held = {(p.member, p.account, p.series): p for p in book.positions}
     for net in nets:
         closed_out = net.clearing_member in defaulters
         deliveries = []
-        for member, account, series, long, short in net.deliveries:
-            strike = series.strike and f"{series.strike:f}"
-            row = [member, account, series.product, series.put_call, strike, long, short]
-            deliveries.append([*row, *held[member, account, series]])
+        for delivery in net.deliveries:
+            position = held[delivery.member, delivery.account, delivery.series]
+            deliveries.append(DeliveredPosition(delivery, position.long, position.short).stored())
         work.append(
             NetRow,
             month=book.month,

@@ -27,7 +27,7 @@ def net_failed(work: Work, month: str, member: str, failed: Sequence[Instruction
         if ready_at > work.heard_until:
             work.follow_up(month, member, ready_at)
             continue
-        legs = [leg for row in rows for leg in (row.receive, -row.pay)]
+        legs = [leg for row in rows for leg in row.legs]
         kind = "unfunded" if in_cycle else "unmatched"
         batch = _open(work, month, member, value_date, kind, legs, count(len(rows), "instruction"))
         for row in rows:
@@ -62,7 +62,7 @@ def close_out(work: Work, month: str, member: str, unsent: Sequence[Instruction]
 
 def reverse(work: Work, row: InstructionRow) -> str:
     """A debit that is out is never rewritten, so a mistake is undone by opposite payments."""
-    legs = [row.pay, -row.receive]
+    legs = [-leg for leg in row.legs]
     what = f"the reverse of {row.reference}"
     row.reversed_in = _open(work, row.month, row.member, row.value_date, "correction", legs, what)
     return row.reversed_in

@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import chain
 
 from settlement.bus.base import member_queue
-from settlement.domain.fx.book import Book, Position, Series
+from settlement.domain.fx.book import Book, Position
 from settlement.domain.fx.lifecycle import OPEN, State
 from settlement.domain.fx.netting import ExpiryRun, Net, net_deliveries
 from settlement.reports import Report, ce050, ce051
@@ -80,9 +80,8 @@ def _stored_nets(work: Work, month: str, rows: Iterable[InstructionRow]) -> list
     """From what was delivered on the night, so that assignment is never drawn twice."""
     delivered = defaultdict(list)
     for net in work.all(NetRow, NetRow.month == month, ~NetRow.closed_out):
-        for member, account, product, put_call, strike, long, short, *_ in net.deliveries:
-            series = Series(product, put_call, strike and Decimal(strike))
-            delivered[series].append(Position(member, account, series, long, short))
+        for position in net.positions:
+            delivered[position.delivery.series].append(Position(*position.delivery))
     prices = {pair: Decimal(price) for pair, price in work.expiry(month).prices.items()}
     sent = {(row.member, row.pair, row.kind, row.rate): row.instruction for row in rows}
     return [

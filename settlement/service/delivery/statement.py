@@ -122,7 +122,7 @@ class Reckoning:
             money
             for batch in sorted({row.batch or "" for row in rows})
             for money in net_by_currency(
-                leg for row in rows if row.batch == batch for leg in (row.pay, -row.receive)
+                -leg for row in rows if row.batch == batch for leg in row.legs
             )
             if money.amount > 0
         ]

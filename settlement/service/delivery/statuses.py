@@ -142,14 +142,15 @@ def _told_late(work: Work, row: InstructionRow) -> bool:
 
 
 def post_settlement(work: Work, row: InstructionRow, undo: bool = False) -> None:
-    for leg in (-row.receive, row.pay) if undo else (row.receive, -row.pay):
-        work.post(row.reference, row.value_date, ledger.member(row.member), ledger.CLS, leg)
+    for leg in row.legs:
+        paid_out = -leg if undo else leg
+        work.post(row.reference, row.value_date, ledger.member(row.member), ledger.CLS, paid_out)
 
 
 def _note_settlement(work: Work, row: InstructionRow) -> None:
     if not row.settlement_confirmed:
         row.settlement_confirmed = True
-        for leg in (row.pay, -row.receive):
+        for leg in row.legs:
             work.append(
                 ConfirmationRow,
                 id=f"cls/{row.reference}/{leg.currency}",
@@ -157,7 +158,7 @@ def _note_settlement(work: Work, row: InstructionRow) -> None:
                 reference=row.reference,
                 value_date=row.value_date,
                 currency=leg.currency,
-                amount=leg.amount,
+                amount=-leg.amount,
                 at=work.now,
             )
 

@@ -3,6 +3,7 @@
 from settlement.store.tables.access import AttemptRow, LoginRow, TokenRow, UserRow
 from settlement.store.tables.expiries import (
     AllegementRow,
+    DeliveredPosition,
     ExpiryRow,
     ExposureRow,
     InstructionRow,
@@ -42,6 +43,7 @@ __all__ = [
     "ConfirmationRow",
     "CoverRow",
     "DeadLetterRow",
+    "DeliveredPosition",
     "ExpiryRow",
     "ExposureRow",
     "HeartbeatRow",

@@ -2,11 +2,13 @@
 
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any, NamedTuple, Self
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from settlement.domain.fx.instruction import Instruction, Kind
+from settlement.domain.fx.book import Series
+from settlement.domain.fx.instruction import Delivery, Instruction, Kind
 from settlement.domain.fx.lifecycle import State
 from settlement.domain.money import Money
 from settlement.store.columns import Base, Compressed, Indexed, Json, Key, Rate, Serial
@@ -90,6 +92,11 @@ class InstructionRow(Base):
         return Money(self.pay_amount, self.pay_currency)
 
     @property
+    def legs(self) -> tuple[Money, Money]:
+        """Signed from the member's side."""
+        return self.receive, -self.pay
+
+    @property
     def instruction(self) -> Instruction:
         return Instruction(
             self.reference,
@@ -102,6 +109,25 @@ class InstructionRow(Base):
             self.receive,
             self.pay,
         )
+
+
+class DeliveredPosition(NamedTuple):
+    """What went to delivery, beside what the account held."""
+
+    delivery: Delivery
+    held_long: int
+    held_short: int
+
+    def stored(self) -> list[Any]:
+        member, account, (product, put_call, strike), long, short = self.delivery
+        series = product, put_call, strike and f"{strike:f}"
+        return [member, account, *series, long, short, self.held_long, self.held_short]
+
+    @classmethod
+    def read(cls, stored: list[Any]) -> Self:
+        member, account, product, put_call, strike, long, short, held_long, held_short = stored
+        series = Series(product, put_call, strike and Decimal(strike))
+        return cls(Delivery(member, account, series, long, short), held_long, held_short)
 
 
 class NetRow(Base):
@@ -118,8 +144,11 @@ class NetRow(Base):
     value_date: Mapped[date]
     instruction: Mapped[str | None] = mapped_column(index=True)
     closed_out: Mapped[bool]
-    # [member, account, product, put_call, strike, long, short, held long, held short]
-    deliveries: Mapped[Json]
+    deliveries: Mapped[Json]  # each as `DeliveredPosition.stored` writes it
+
+    @property
+    def positions(self) -> list[DeliveredPosition]:
+        return list(map(DeliveredPosition.read, self.deliveries))
 
 
 class AllegementRow(Base):
