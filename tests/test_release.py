@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import ROOT
 
-pytestmark = pytest.mark.xdist_group("release")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("release")]
 UV = (sys.executable, "-m", "uv", "--quiet")
 
 

@@ -8,10 +8,12 @@ from tests.promises.model import expiries
 from tests.promises.simulation import simulate
 from tests.support import ROOT
 
-SEEDS = range(200)
+SEEDS, QUICK = range(200), 20
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.long] * (seed >= QUICK)) for seed in SEEDS]
+)
 def test_the_five_promises_hold(seed):
     assert simulate(draw(seed)).faults == [], f"python -m tests.promises --replay {seed}"
 
