@@ -35,6 +35,8 @@ from settlement.intake import read_book
 from settlement.rehearsal import VirtualClock
 from settlement.service.core import Service
 from settlement.service.delivery import matching
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.engine.transaction import Work
 from settlement.store import tables as t
 from settlement.store.opening import scratch_store
@@ -115,7 +117,7 @@ def allege(work: Work, row: t.InstructionRow) -> None:
         cls_reference=f"CLS{row.reference}",
         reference=row.reference,
         status=matching.ALLEGED,
-        party=work.terms(MONTH).members[row.member].bic,
+        party=terms_of(work, MONTH).members[row.member].bic,
         value_date=row.value_date,
         buy_currency=row.receive_currency,
         buy_amount=row.receive_amount,
@@ -132,7 +134,7 @@ def morning_after(service: Service) -> None:
         left = {"state": State.LEFT_CLS, "left_at": work.now, "at_fault": "member"}
         work.session.execute(update(row).where(row.member.in_(FAILING)).values(left))
         for member in FAILING:
-            work.follow_up(MONTH, member)
+            plan_follow_up(work, MONTH, member)
     run_to(service, "20T08:00")
     for moment in ("20T08:10", "20T08:20"):  # its debits, and then its credits
         with service.look() as work:

@@ -11,6 +11,11 @@ def listed(items: Iterable[object]) -> str:
     return ", ".join(map(str, items)) or "nothing"
 
 
+def either(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} or {last}" if others else last
+
+
 def some(items: Sequence[str], most: int = 3) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more

@@ -16,6 +16,7 @@ from settlement.clock import ClockError, RehearsalClock, moment_of
 from settlement.domain.fx.settings import Times
 from settlement.logs import log, log_as_json
 from settlement.service.core import Service
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.wiring import Deployment, open_service, prepare_to_serve, revealed
 
 
@@ -47,9 +48,9 @@ def load(
 
 def _tell_next(service: Service, month: str) -> None:
     with service.look() as work:
-        terms = work.terms(month)
+        terms = terms_of(work, month)
         calendar = terms.calendar
-        if work.expiry(month).ran_at:
+        if expiry_of(work, month).ran_at:
             return
         if work.now < terms.first_deadline:
             run = calendar.at(terms.trade_date, calendar.times.expiry_run)
@@ -77,12 +78,11 @@ def serve(
     With FXSETTLE_WEBHOOK set, urgent cases are posted to that URL.
     """
     from settlement.console.server import serve as serve_console
-    from settlement.service.engine.worker import Worker
 
     deployment = Deployment.given(database=database, broker=broker, prefix=prefix, clock=clock)
     log_as_json()
     with open_service(deployment, create=True) as service:
-        worker = Worker(service, revealed(deployment.webhook))
+        worker = service.worker(revealed(deployment.webhook))
         warnings = prepare_to_serve(service, webhook=deployment.webhook is not None)
         if isinstance(service.bus, EmbeddedBus):
             warnings = ["there is no broker: no message leaves this process. Give --broker"]

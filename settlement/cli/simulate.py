@@ -23,6 +23,7 @@ from settlement.domain.money import EUR, ZERO, Money
 from settlement.errors import SettlementError
 from settlement.rehearsal import Rehearsal, rehearse, results
 from settlement.reports import Report
+from settlement.service.delivery.expiry_terms import expiry_of
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import (
     BatchRow,
@@ -72,7 +73,7 @@ def simulate(
 
 def _tell(work: Work, month: str) -> str:
     """Returns what is left open, in words."""
-    if not work.expiry(month).ran_at:
+    if not expiry_of(work, month).ran_at:
         raise SettlementError("; ".join(case.reason for case in work.open_cases.values()))
     print(members_table(work))
     print_cases(work)

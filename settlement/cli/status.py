@@ -3,17 +3,16 @@
 import json
 from collections import Counter
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import func, select
 
 from settlement.cli.options import AsJson, Database
 from settlement.cli.text import hanging, table
 from settlement.domain.fx.lifecycle import State
-from settlement.domain.fx.settings import Times
+from settlement.service.areas import CASE_KINDS
 from settlement.service.delivery.cls_watch import funding_need
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.progress import states_by_member
-from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import most_urgent_first
 from settlement.service.engine import steps
 from settlement.service.engine.transaction import Work
@@ -28,23 +27,18 @@ def status(database: Database = None, as_json: AsJson = False) -> None:
         if as_json:
             print(json.dumps(_as_json(work), indent=2, default=lambda day: day.isoformat()))
             return
-        print(f"{work.now.astimezone(zone_of(work)):%a %d %b %Y %H:%M:%S %Z}")
+        print(f"{work.now.astimezone(work.zone):%a %d %b %Y %H:%M:%S %Z}")
         for expiry in work.all(ExpiryRow):
             _print_expiry(work, expiry)
-        if step := steps.next_step(work.session):
+        if step := steps.next_step(work):
             late = " (overdue: is `fxsettle serve` running?)" if step.due_at < work.now else ""
-            when = work.terms(step.month).when(step.due_at)
+            when = work.when(step.due_at)
             print(f"\nNext step: {step.name.replace('_', ' ')}, {when}{late}")
         if unsent := _unsent(work):
             print(f"Waiting in the outbox: {unsent:,}")
         for request in work.all(RequestRow, RequestRow.state == "pending"):
             print(hanging(f"To approve, {request.reference}: ", request.result))
         print_cases(work)
-
-
-def zone_of(work: Work) -> ZoneInfo:
-    latest = work.session.scalar(select(func.max(ExpiryRow.month)))
-    return work.terms(latest).calendar.zone if latest else ZoneInfo(Times().zone)
 
 
 def _unsent(work: Work) -> int:
@@ -60,7 +54,7 @@ def _funding(work: Work, month: str) -> dict[str, dict[str, str]]:
 
 
 def _print_expiry(work: Work, expiry: ExpiryRow) -> None:
-    when = work.terms(expiry.month).when
+    when = terms_of(work, expiry.month).when
     if not expiry.ran_at:
         print(f"\nExpiry {expiry.month}: loaded {when(expiry.loaded_at)}, not netted yet")
         return
@@ -74,14 +68,14 @@ def _print_expiry(work: Work, expiry: ExpiryRow) -> None:
 
 
 def print_cases(work: Work) -> None:
-    cases, zone = work.session.scalars(most_urgent_first()).all(), zone_of(work)
+    cases, zone = work.session.scalars(most_urgent_first()).all(), work.zone
     print(f"\nOpen cases: {len(cases) or 'none'}")
     for case in cases:
         mark = "URGENT " if case.urgent else ""
         due = f"{case.deadline.astimezone(zone):%a %d %b %H:%M %Z}"
         owner = f", with {case.owner}" if case.owner else ""
         print(
-            hanging("  ", f"{case.reference} {mark}{Kind[case.kind].value.title}, by {due}{owner}")
+            hanging("  ", f"{case.reference} {mark}{CASE_KINDS[case.kind].title}, by {due}{owner}")
         )
         print(hanging("    Why:    ", case.reason))
         if case.amounts:
@@ -90,7 +84,7 @@ def print_cases(work: Work) -> None:
 
 
 def _as_json(work: Work) -> dict[str, Any]:
-    step = steps.next_step(work.session)
+    step = steps.next_step(work)
     return {
         "now": work.now,
         "expiries": [_expiry_json(work, expiry) for expiry in work.all(ExpiryRow)],

@@ -8,7 +8,7 @@ import typer
 from settlement.cli.options import Database
 from settlement.cli.text import hanging, statement_text, table
 from settlement.domain.money import Money
-from settlement.service.delivery.expiry_terms import Terms
+from settlement.service.delivery.expiry_terms import Terms, expiry_of, terms_of
 from settlement.service.delivery.trace import Trace
 from settlement.service.delivery.trace import trace as follow
 from settlement.service.wiring import Deployment, open_service
@@ -24,7 +24,7 @@ def trace(
     """Follow a reference through positions, exercise, netting, messages and statuses to money."""
     with open_service(Deployment.given(database=database)) as service, service.look() as work:
         found = follow(work, reference.strip())
-        terms, seed = work.terms(found.month), work.expiry(found.month).seed
+        terms, seed = terms_of(work, found.month), expiry_of(work, found.month).seed
         instructions = {row.reference: row for row in found.instructions}
         for net in found.nets:
             _print_net(net, instructions.get(net.instruction or ""), seed)

@@ -17,8 +17,8 @@ from settlement.console.views.base import how_many
 from settlement.console.views.queues import Machinery, machinery
 from settlement.console.visits import Viewing
 from settlement.domain.fx.lifecycle import NOT_MATCHED
-from settlement.service.delivery.step_names import Step
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.areas import CASE_KINDS
+from settlement.service.delivery.schedule import Step
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import CaseRow, InstructionRow, RequestRow, StepRow
 
@@ -76,7 +76,7 @@ def _settlement(work: Work) -> Iterator[Metric]:
 
 def _people(work: Work) -> Iterator[Metric]:
     key, is_open = (CaseRow.kind, CaseRow.urgent), CaseRow.closed_at.is_(None)
-    counts = {(k.name, u): 0 for k in Kind for u in ("false", "true")}
+    counts = {(kind, urgent): 0 for kind in CASE_KINDS for urgent in ("false", "true")}
     query = select(*key, func.count()).where(is_open).group_by(*key)
     for kind, urgent, number in work.session.execute(query):
         counts[kind, str(urgent).lower()] = number

@@ -7,8 +7,11 @@ from settlement.console.views.members import Member
 from settlement.console.wording import action_title
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN, State
 from settlement.domain.fx.references import message_reference
+from settlement.service.areas import CASE_KINDS
+from settlement.service.delivery.case_kinds import Kind as Delivery
 from settlement.service.delivery.fin_messages import name_of
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.case_kinds import Kind as Desk
+from settlement.service.payments.case_kinds import Kind as Payments
 from settlement.store.tables import CaseRow, InstructionRow, PaymentRow
 
 
@@ -34,22 +37,22 @@ def _record(subject: str, *choices: str) -> list[Offer]:
 def for_case(case: CaseRow) -> list[Offer]:
     if case.closed_at:
         return []
-    kind, subject, member = Kind[case.kind], case.subject, case.member or ""
+    kind, subject, member = case.kind, case.subject, case.member or ""
     offers = {
-        Kind.limit_2: [Offer("close_out", member)],
-        Kind.expiry_overdue: _record(subject, "run"),
-        Kind.unmatched: [Offer("chase", member), Offer("late_delivery", member)],
-        Kind.nak: [Offer("amend", subject)] if name_of(subject) else [],
-        Kind.stopped: _record(subject, "settled", "not_settled"),
-        Kind.no_account: _record(subject, "paid"),
-        Kind.payment_refused: [*_record(subject, "paid"), Offer("resend", subject)],
-        Kind.credit_unconfirmed: [*_record(subject, "paid"), Offer("resend", subject)],
-        Kind.order_unanswered: _record(subject, "filled", "refused"),
-        Kind.late_money: _record(subject, "returned"),
-        Kind.claim: _record(subject, "paid"),
-        Kind.hold: [Offer("release", subject)],
+        Delivery.limit_2.name: [Offer("close_out", member)],
+        Delivery.expiry_overdue.name: _record(subject, "run"),
+        Delivery.unmatched.name: [Offer("chase", member), Offer("late_delivery", member)],
+        Delivery.nak.name: [Offer("amend", subject)] if name_of(subject) else [],
+        Delivery.stopped.name: _record(subject, "settled", "not_settled"),
+        Payments.no_account.name: _record(subject, "paid"),
+        Payments.payment_refused.name: [*_record(subject, "paid"), Offer("resend", subject)],
+        Payments.credit_unconfirmed.name: [*_record(subject, "paid"), Offer("resend", subject)],
+        Delivery.order_unanswered.name: _record(subject, "filled", "refused"),
+        Payments.late_money.name: _record(subject, "returned"),
+        Payments.claim.name: _record(subject, "paid"),
+        Desk.hold.name: [Offer("release", subject)],
     }.get(kind, [])
-    return [*offers, Offer("close", case.reference)] if kind.value.closed_by_hand else offers
+    return [*offers, Offer("close", case.reference)] if CASE_KINDS[kind].closed_by_hand else offers
 
 
 def for_instruction(row: InstructionRow) -> Iterator[Offer]:

@@ -14,7 +14,7 @@ from settlement.console.views.cases import side_by_side
 from settlement.console.views.pulse import pulse
 from settlement.console.visits import Visit
 from settlement.domain.money import Money
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.areas import CASE_KINDS, STEP_TITLES
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import RequestRow
 from settlement.wording import count
@@ -29,9 +29,9 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters |= {**formats.FILTERS, "counted": count}
 _TEMPLATES.globals |= {
-    "KINDS": {kind.name: kind.value for kind in Kind},
+    "KINDS": CASE_KINDS,
     "STATES": wording.STATES,
-    "STEPS": wording.STEPS,
+    "STEPS": STEP_TITLES,
     "zip": zip,
     "Money": Money,
     "Offer": offers.Offer,

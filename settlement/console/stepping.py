@@ -7,12 +7,13 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from settlement.bus.base import BANK, MARKET, PROVIDER
-from settlement.console.wording import STEPS
 from settlement.domain.fx.lifecycle import NOT_MATCHED, State
 from settlement.rehearsal import Rehearsal
 from settlement.rehearsal.story import story
-from settlement.service.delivery.step_names import Step
-from settlement.service.engine.steps import PENDING
+from settlement.service.areas import STEP_TITLES
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.schedule import Step
+from settlement.service.engine.steps import pending
 from settlement.service.engine.transaction import Work
 from settlement.store import meta
 from settlement.store.tables import InstructionRow, PaymentRow, StepRow
@@ -34,7 +35,7 @@ class Stepper:
         self._stage = stage
         self._lock = threading.Lock()
         with stage.service.look() as work:
-            self._eve = work.terms(stage.book.month).first_deadline - timedelta(minutes=10)
+            self._eve = terms_of(work, stage.book.month).first_deadline - timedelta(minutes=10)
         self._look_around()
 
     def step(self, seen: datetime) -> None:
@@ -88,10 +89,10 @@ class Stepper:
 def _foreseen(work: Work) -> Iterator[tuple[datetime, str]]:
     rows = work.all(InstructionRow)
     idle = _CHECKS if any(row.state in NOT_MATCHED for row in rows) else (*_CHECKS, Step.CHASE)
-    for step in work.session.scalars(PENDING.where(StepRow.name.not_in(idle))):
-        yield step.due_at, STEPS[step.name].lower()
+    for step in work.session.scalars(pending(work.registry).where(StepRow.name.not_in(idle))):
+        yield step.due_at, STEP_TITLES[step.name].lower()
     for row in rows:
-        deadlines = work.terms(row.month).deadlines(row.value_date)
+        deadlines = terms_of(work, row.month).deadlines(row.value_date)
         if row.state == State.SENT:
             yield deadlines.provider_forwards, "the provider forwards to CLS"
         elif row.state == State.MATCHED:

@@ -1,9 +1,8 @@
-"""The console's words for states, steps and actions."""
+"""The console's words for states and actions."""
 
 from typing import NamedTuple
 
 from settlement.domain.fx.lifecycle import State
-from settlement.service.delivery.step_names import Step
 
 
 class Label(NamedTuple):
@@ -23,16 +22,6 @@ STATES = {
     State.SETTLED_BANK: Label("Settled by bank", "good"),
     State.BOUGHT_IN: Label("Bought in", "good"),
     State.STEPPED_IN: Label("Stepped in", "good"),
-}
-STEPS: dict[str, str] = {
-    Step.LIMITS: "Limit test",
-    Step.EXPIRY_RUN: "Netting and messages",
-    Step.CHASE: "Chasers",
-    Step.MATCHING_DEADLINE: "Matching deadline",
-    Step.CHECK_CLS: "Check on the provider",
-    Step.FOLLOW_UP: "Follow-up",
-    Step.END_OF_DAY: "End of day",
-    Step.STATUS_REPORT: "Status report",
 }
 _ACTIONS = {
     "late_delivery": "Move to late delivery",

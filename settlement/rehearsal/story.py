@@ -7,7 +7,8 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from settlement.domain.fx.calendar import Calendar
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import HistoryRow
 from settlement.wording import count, listed
@@ -53,7 +54,7 @@ class Scene(NamedTuple):
 
 
 def story(work: Work, month: str) -> Iterator[Scene]:
-    terms = work.terms(month)
+    terms = terms_of(work, month)
     together: dict[tuple[datetime, str], list[HistoryRow]] = {}
     for row in work.all(HistoryRow):
         together.setdefault((row.at, row.event), []).append(row)

@@ -1,179 +1,34 @@
 """The service itself. The demo, the tests and production differ only in clock, bus and store."""
 
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from datetime import datetime
+from typing import TYPE_CHECKING
 
-from sqlalchemy import inspect
-from sqlalchemy.orm import Session
-
-from settlement.bus.base import (
-    INBOUND,
-    RETURNED,
-    SERVICE,
-    SERVICE_QUEUES,
-    SIM_QUEUES,
-    Bus,
-    BusError,
-    Message,
-    MissingQueue,
-    member_queue,
-)
+from settlement.bus.base import Bus
 from settlement.clock import Clock
 from settlement.domain.fx.book import Book
-from settlement.errors import SettlementError
-from settlement.logs import log
-from settlement.service.actions import Desk
+from settlement.service.actions import ACTIONS
+from settlement.service.areas import REGISTRY
 from settlement.service.delivery import loading
-from settlement.service.delivery.expiry_terms import Terms
-from settlement.service.engine import inbox, recovery, steps
-from settlement.service.engine.decoding import MARKER, Inbound, decode
-from settlement.service.engine.outbox import relay
-from settlement.service.engine.transaction import Work
-from settlement.store import books, meta
-from settlement.store.database import Store, StoreUnavailable
-from settlement.store.tables import ExpiryRow, StepRow
+from settlement.service.desk.requests import Desk
+from settlement.service.desk.watchdog import Watchdog
+from settlement.service.engine.core import Engine
+from settlement.store import books
+from settlement.store.database import Store
 
-_MARKER_PATIENCE = 5  # real seconds; a marker can be lost with its queue
+if TYPE_CHECKING:
+    from settlement.service.engine.worker import Worker
 
 
-class Service:
-    """Every method may be called from any thread and any number of processes, at any time."""
-
+class Service(Engine):
     def __init__(self, store: Store, bus: Bus, clock: Clock) -> None:
-        self.store, self.bus, self.clock = store, bus, clock
-        self.desk = Desk(self.begin)
-        self._terms: dict[str, Terms] = {}
-        self._marker: tuple[datetime, float] | None = None
-
-    @contextmanager
-    def begin(self, actor: str = SERVICE) -> Iterator[Work]:
-        with self.store.write() as session:
-            work = Work(session, self.clock(), actor, self._terms)
-            yield work
-            work.flush()
-        work.log()
-
-    @contextmanager
-    def look(self) -> Iterator[Work]:
-        """For reading only: it waits for no writer, and keeps no change."""
-        with self.store.read() as session:
-            yield Work(session, self.clock(), SERVICE, self._terms)
-
-    def terms(self, session: Session, month: str) -> Terms:
-        return Work(session, self.clock(), SERVICE, self._terms).terms(month)
+        super().__init__(store, bus, clock, REGISTRY)
+        self.desk = Desk(self.begin, ACTIONS)
 
     def load(self, book: Book, by: str) -> str:
         digest = books.digest(book)
         with self.begin(by) as work:
             return loading.load(work, book, digest)
 
-    def queues(self, session: Session) -> list[str]:
-        months = session.query(ExpiryRow.month)
-        books = (self.terms(session, month).book for (month,) in months.all())
-        members = sorted({member.id for book in books for member in book.clearing_members})
-        real_parties = self.bus.verifies_senders and not meta.get(session, meta.REHEARSAL_CLOCK)
-        rehearsal = () if real_parties or meta.is_production(session) else SIM_QUEUES
-        return [*SERVICE_QUEUES, *map(member_queue, members), *rehearsal]
+    def worker(self, webhook: str | None = None) -> "Worker":
+        from settlement.service.engine.worker import Worker  # only `serve` needs a scheduler
 
-    def keep_queues(self) -> None:
-        """Declare what is missing. If it was there before, what it held is sent again."""
-        with self.store.read() as session:
-            wanted, known = self.queues(session), set(meta.get(session, meta.QUEUES).split())
-        missing = [depth.queue for depth in self.bus.depths(wanted) if depth.messages is None]
-        if lost := known.intersection(missing).difference(SIM_QUEUES):
-            with self.begin() as work:
-                recovery.after_queue_loss(work, lost, self.bus.prefix)
-        if missing:
-            self.bus.declare(missing)
-        if not known.issuperset(wanted):
-            with self.store.write() as session:
-                meta.put(session, meta.QUEUES, " ".join(wanted))
-
-    def relay(self) -> int:
-        """Publish one batch of the outbox. Returns its size."""
-        return relay(self.store, self.clock, self._publish)
-
-    def _publish(self, messages: Sequence[Message]) -> None:
-        try:
-            self.bus.publish(messages)
-        except MissingQueue:
-            self.keep_queues()
-            raise
-
-    def read_inbound(self, wait: float = 0) -> int:
-        """Act on one batch, and only then acknowledge it. Returns its size."""
-        deliveries = self.bus.receive([INBOUND, RETURNED], wait=wait)
-        if not deliveries:
-            return 0
-        try:
-            self._take([decode(delivery.message) for delivery in deliveries])
-        except BaseException:
-            with suppress(BusError):
-                self.bus.requeue(deliveries)
-            raise
-        self.bus.ack(deliveries)
-        return len(deliveries)
-
-    def _take(self, batch: Sequence[Inbound]) -> None:
-        """If one message breaks the batch, halve it until that one stands alone."""
-        try:
-            with self.begin() as work:
-                inbox.take_all(work, batch, self.bus.verifies_senders)
-        except StoreUnavailable:
-            raise
-        except Exception as error:
-            if len(batch) > 1:
-                self._take(batch[: len(batch) // 2])
-                self._take(batch[len(batch) // 2 :])
-                return
-            if not isinstance(error, SettlementError):
-                log.exception("message.failed", reference=batch[0].message.id)
-            with self.begin() as work:
-                inbox.refuse(work, batch[0], error, self.bus.verifies_senders)
-
-    def next_due(self) -> datetime | None:
-        with self.store.connect() as connection:
-            return connection.scalar(steps.NEXT_DUE)
-
-    def run_due(self) -> int:
-        """Run what is due, in order. Returns how many steps ran."""
-        ran = 0
-        due = self.next_due()
-        while due and due <= self.clock() and self._run_next():
-            ran += 1
-            due = self.next_due()
-        return ran
-
-    def _run_next(self) -> bool:
-        key = None
-        try:
-            with self.begin() as work:
-                step = steps.next_step(work.session)
-                if step is None or step.due_at > work.now:
-                    return False
-                if step.due_at <= work.heard_until:
-                    key = inspect(step).identity
-                    steps.run(work, step)
-                    return True
-        except Exception as error:
-            if key is None or isinstance(error, StoreUnavailable):
-                raise
-            log.exception("step.failed", reference="/".join(map(str, key)))
-            with self.begin() as work:
-                steps.postpone(work, work.session.get_one(StepRow, key), error)
-            return True
-        self._send_marker(step.due_at)
-        return False
-
-    def _send_marker(self, needed: datetime) -> None:
-        """It queues behind all that the provider and the banks have sent so far."""
-        if self._marker:
-            sent_at, real = self._marker
-            if sent_at >= needed and time.monotonic() - real < _MARKER_PATIENCE:
-                return
-        now = self.clock()
-        with suppress(MissingQueue):  # as on a first start; it is there for the next call
-            self._publish([Message(INBOUND, MARKER, now.isoformat().encode(), sender=SERVICE)])
-            self._marker = now, time.monotonic()
+        return Worker(self, Watchdog(self).check, webhook)

@@ -14,8 +14,7 @@ from settlement.bus.base import PROVIDER, Message
 from settlement.cli.app import app
 from settlement.console import broker_watch
 from settlement.service.actions import ACTIONS
-from settlement.service.desk.case_kinds import Kind
-from settlement.service.engine.worker import Worker
+from settlement.service.areas import CASE_KINDS
 from settlement.store.database import StoreUnavailable
 from tests.console.desk import text_of, wait_for
 from tests.support import ROOT
@@ -66,17 +65,17 @@ def test_the_alerts_and_the_manual_name_only_real_metrics_and_labels(eve):
 
 
 def test_the_runbook_has_every_case_and_alert_and_the_manual_every_action():
-    cases = {f"{kind.value.title} (`{kind.name}`)" for kind in Kind}
+    cases = {f"{about.title} (`{kind}`)" for kind, about in CASE_KINDS.items()}
     assert set(re.findall(r"^### (.*)", RUNBOOK, re.MULTILINE)) == cases | ALERTS.keys()
-    for kind in Kind:
-        section = RUNBOOK.split(f"(`{kind.name}`)\n")[1].split("\n#")[0]
-        assert ("act close " in section) == kind.value.closed_by_hand, kind
+    for kind, about in CASE_KINDS.items():
+        section = RUNBOOK.split(f"(`{kind}`)\n")[1].split("\n#")[0]
+        assert ("act close " in section) == about.closed_by_hand, kind
     assert [name for name in ACTIONS if f"| `{name}` |" not in MANUAL] == []
 
 
 def test_the_runbooks_commands_parse():
     lines = re.findall(r"(?:\$ |\| `)fxsettle ([^`\n]*)", RUNBOOK)
-    assert len(lines) > len(Kind)
+    assert len(lines) > len(CASE_KINDS)
     root = typer.main.get_command(app)
     for words in map(shlex.split, lines):
         command = root
@@ -131,7 +130,7 @@ def test_a_broker_that_hangs_holds_up_no_page(empty, monkeypatch):
 
 
 def test_a_worker_and_its_troubles_show(empty):
-    client, worker = empty.api("viewer1"), Worker(empty.site.service)
+    client, worker = empty.api("viewer1"), empty.site.service.worker()
     empty.site.troubles = worker.troubles
     worker.troubles["disk"] = "it is full"
     worker.start()

@@ -17,7 +17,7 @@ from settlement.bus.rabbit import RabbitBus
 from settlement.cli import main
 from settlement.logs import log
 from settlement.service.core import Service
-from settlement.service.engine import watchdog
+from settlement.service.desk import watchdog
 from settlement.service.engine.decoding import MARKER
 from settlement.service.engine.worker import Worker
 from settlement.simulator.party import Desk

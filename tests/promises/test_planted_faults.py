@@ -85,7 +85,11 @@ def a_defaulter_is_paid(patch):
 
 
 def the_matching_deadline_is_skipped(patch):
-    patch.setattr(matching, "deadline", lambda *_: None)
+    def only_for_a_default(real, work, row, reason):
+        if "deadline" not in reason:
+            real(work, row, reason)
+
+    wrap(patch, matching, "rescind", only_for_a_default)
 
 
 def silence_opens_no_case(patch):

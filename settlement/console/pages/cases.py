@@ -7,6 +7,7 @@ from settlement.console.views import cases, records
 from settlement.console.views.base import Paging, existing
 from settlement.console.views.lookup import page_of
 from settlement.console.visits import Number, PageNumber, Viewing
+from settlement.service.delivery.case_kinds import Kind as Delivery
 from settlement.service.desk.case_kinds import Kind
 from settlement.store.tables import CaseRow
 
@@ -14,8 +15,8 @@ router = APIRouter()
 
 _UNMATCHED_SHOWN = 24
 _WORKED_AT = {
-    Kind.provider_silent.name: "/instructions?state=open",
-    Kind.funding.name: "/",
+    Delivery.provider_silent.name: "/instructions?state=open",
+    Delivery.funding.name: "/",
     **dict.fromkeys((Kind.dead_letter.name, Kind.wrong_sender.name), "/queues"),
     **dict.fromkeys((Kind.queue_lost.name, Kind.overdue.name, Kind.step_failed.name), "/queues"),
 }

@@ -13,6 +13,7 @@ from settlement.console.views.expiry import Overview, current_month, overview
 from settlement.console.views.risk import AT_RISK
 from settlement.console.visits import Acting, Fields, Viewing, Visit
 from settlement.domain.fx.lifecycle import FINAL, NOT_MATCHED, State
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.engine.transaction import Work
 from settlement.wording import count, some
 
@@ -43,7 +44,7 @@ def _expiry(visit: Visit, work: Work, month: str | None) -> Response:
     urgent = _CASES_SHOWN.fetch(work.session, cases.listing())
     if month is None:
         return page(visit, work, "no_expiry.html", cases=urgent)
-    seen, terms = overview(work, month), work.terms(month)
+    seen, terms = overview(work, month), terms_of(work, month)
     days = {terms.calendar.before_settlement(month, 1): "S-1", terms.trade_date: "expiry"}
     return page(
         visit,
@@ -72,7 +73,7 @@ def _headline(seen: Overview, work: Work) -> Headline:
 
 
 def _before_netting(seen: Overview, work: Work) -> Headline:
-    terms = work.terms(seen.month)
+    terms = terms_of(work, seen.month)
     loaded = f"The book was loaded on {terms.when(seen.loaded_at)}."
     if work.now > terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run):
         return Headline("bad", "Netting is overdue", loaded)
@@ -96,7 +97,7 @@ def _at_risk(seen: Overview, work: Work) -> Headline:
         for name, states in groups.items()
         if seen.number(*states)
     ]
-    deadlines = work.terms(seen.month).deadlines(seen.risks[0].value_date)
+    deadlines = terms_of(work, seen.month).deadlines(seen.risks[0].value_date)
     # Early on S-1, it is normal for nothing to have matched.
     early = work.now < min(deadlines.chasers, default=deadlines.provider_forwards)
     if early and at_risk == seen.number(*NOT_MATCHED):

@@ -9,6 +9,7 @@ from settlement.console.views.base import Paging, existing, months
 from settlement.console.views.lookup import page_of
 from settlement.console.visits import Filtering, PageNumber, RowNumber, Viewing
 from settlement.domain.fx.lifecycle import NOT_MATCHED
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.store.tables import CaseRow, CoverRow, InstructionRow, PaymentRow
 
 router = APIRouter()
@@ -28,7 +29,7 @@ def listing(visit: Viewing, wanted: Filtering, number: PageNumber = 1) -> Respon
             wanted=wanted,
             filtered=wanted != instructions.Filter(),
             months=loaded,
-            pairs=sorted(work.terms(loaded[-1]).settings.pairs) if loaded else [],
+            pairs=sorted(terms_of(work, loaded[-1]).settings.pairs) if loaded else [],
         )
 
 
@@ -42,7 +43,7 @@ def one(visit: Viewing, reference: str, number: PageNumber = 1) -> Response:
             work,
             "instruction.html",
             row=row,
-            name=work.terms(row.month).members[row.member].name,
+            name=terms_of(work, row.month).members[row.member].name,
             offers=list(offers.for_instruction(row)),
             diagnoses=cases.diagnoses(work, [row] if row.state in NOT_MATCHED else []),
             cases=work.session.scalars(cases.listing().where(about)).all(),

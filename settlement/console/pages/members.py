@@ -11,6 +11,7 @@ from settlement.console.views.base import Paging, existing, months
 from settlement.console.views.expiry import current_month
 from settlement.console.visits import PageNumber, Viewing
 from settlement.notices import Statement
+from settlement.service.delivery.expiry_terms import expiry_of
 from settlement.service.desk.holds import EVERYBODY, standing_of
 from settlement.store.tables import ExpiryRow, MarginRow, PaymentRow, StatementRow
 
@@ -50,7 +51,7 @@ def one(visit: Viewing, name: str, expiry: str = "") -> Response:
             "member.html",
             member=member,
             months=months(session),
-            offers=list(offers.for_member(member, on_hold, bool(work.expiry(month).ran_at))),
+            offers=list(offers.for_member(member, on_hold, bool(expiry_of(work, month).ran_at))),
             cases=session.scalars(cases.listing(member=name)).all(),
             nights=members.nights(work, member),
             margins=work.all(MarginRow, MarginRow.month == month, MarginRow.member == name),

@@ -5,16 +5,13 @@ from dataclasses import dataclass
 from decimal import Decimal
 from math import ceil
 from typing import Annotated, Any, Generic, TypeVar
-from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainSerializer, WithJsonSchema
 from sqlalchemy import ColumnElement, Select, func, select
 from sqlalchemy.orm import Session
 
-from settlement.domain.fx.settings import Times
 from settlement.domain.money import Money
 from settlement.errors import SettlementError
-from settlement.service.engine.transaction import Work
 from settlement.store.columns import Base
 from settlement.store.tables import ExpiryRow
 
@@ -89,8 +86,3 @@ def existing(session: Session, model: type[Item], key: Any, what: str) -> Item:
 
 def months(session: Session) -> Sequence[str]:
     return session.scalars(select(ExpiryRow.month).order_by(ExpiryRow.month)).all()
-
-
-def zone_of(work: Work) -> ZoneInfo:
-    loaded = months(work.session)
-    return work.terms(loaded[-1]).calendar.zone if loaded else ZoneInfo(Times().zone)

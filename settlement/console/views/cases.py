@@ -10,8 +10,10 @@ from sqlalchemy import ColumnElement, Select, select
 from settlement.console.views.base import Exact, Paging, Sheet, View
 from settlement.domain.fx.diagnosis import Diagnosis, Side
 from settlement.domain.fx.lifecycle import NOT_MATCHED
+from settlement.service.areas import CASE_KINDS
 from settlement.service.delivery import matching
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.desk.cases import most_urgent_first
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import CaseRow, HistoryRow, InstructionRow
@@ -40,7 +42,7 @@ class Case(View):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def title(self) -> str:
-        return Kind[self.kind].value.title
+        return CASE_KINDS[self.kind].title
 
 
 class Compared(NamedTuple):
@@ -84,7 +86,7 @@ def diagnoses(work: Work, rows: Sequence[InstructionRow]) -> list[Diagnosis]:
     rivals = work.all(
         InstructionRow, _waiting(first.month, first.member), InstructionRow.pair.in_(pairs)
     )
-    found = matching.diagnoses(work.session, work.terms(first.month).members, rivals)
+    found = matching.diagnoses(work.session, terms_of(work, first.month).members, rivals)
     wanted = {row.reference for row in rows}
     return [each for each in found if each.ours.reference in wanted]
 

@@ -10,6 +10,7 @@ from settlement.console.views.base import View, existing
 from settlement.console.views.risk import AT_RISK, Risk, risk_of
 from settlement.console.views.timeline import Milestone, timeline, value_dates
 from settlement.domain.fx.lifecycle import State
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.progress import states_by_member
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import ExpiryRow, StepRow
@@ -61,7 +62,7 @@ def overview(work: Work, month: str) -> Overview:
     for member in members:
         totals.update(member.states)
     days = value_dates(work, month)
-    moments = timeline(work.terms(month), days)
+    moments = timeline(terms_of(work, month), days)
     ahead = (each for each in moments if each.is_deadline and each.at > work.now)
     return Overview(
         **dict(expiry),

@@ -6,6 +6,7 @@ from urllib.parse import quote, urlencode
 from sqlalchemy import select
 
 from settlement.console.views.base import months
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.fin_messages import name_of
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import (
@@ -53,6 +54,6 @@ def _of_money(work: Work, word: str) -> str | None:
 
 def _of_member(work: Work, word: str) -> str | None:
     for month in reversed(months(work.session)):
-        if member := work.terms(month).members.get(word):
+        if member := terms_of(work, month).members.get(word):
             return f"/members/{member.clearing_member}"
     return None

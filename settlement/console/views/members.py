@@ -11,6 +11,7 @@ from settlement.console.views.base import Exact, Figure, NotFound, Paging, Sheet
 from settlement.console.views.expiry import Progress, current_month, progress
 from settlement.domain import members as reference
 from settlement.domain.money import Money, net_by_currency
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.progress import states_by_member
 from settlement.service.desk.holds import EVERYBODY
 from settlement.service.engine.transaction import Work
@@ -69,7 +70,7 @@ def one(work: Work, member: str, month: str = "") -> Member:
     """In that expiry; without one, in the current one or the latest that it is in."""
     session, current = work.session, current_month(work.session)
     for each in sorted(months(session), key=lambda m: (m == current, m), reverse=True):
-        known = work.terms(each).members.get(member) if month in ("", each) else None
+        known = terms_of(work, each).members.get(member) if month in ("", each) else None
         if known and known.clears:
             states = states_by_member(session, each, member).get(member, {})
             exposures = latest_exposures(work, each)
@@ -78,7 +79,7 @@ def one(work: Work, member: str, month: str = "") -> Member:
 
 
 def _all(work: Work, month: str) -> Sequence[reference.Member]:
-    return work.terms(month).book.clearing_members
+    return terms_of(work, month).book.clearing_members
 
 
 def _described(

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from settlement.clock import real_time
 from settlement.console.site import Site
-from settlement.console.views.base import how_many, zone_of
+from settlement.console.views.base import how_many
 from settlement.console.views.queues import workers
 from settlement.service.engine import steps
 from settlement.service.engine.transaction import Work
@@ -31,7 +31,7 @@ def pulse(site: Site, work: Work) -> Pulse:
     is_open = CaseRow.closed_at.is_(None)
     return Pulse(
         now=work.now,
-        zone=zone_of(work),
+        zone=work.zone,
         rehearsal=site.service.clock is not real_time,
         cases=how_many(work.session, CaseRow, is_open),
         urgent=how_many(work.session, CaseRow, is_open, CaseRow.urgent.is_(True)),
@@ -49,6 +49,6 @@ def _alarms(site: Site, work: Work) -> Iterator[str]:
         yield "No worker is alive: deadlines are not being kept, and these figures may be stale."
     elif "trouble" in states and not broker_is_down:
         yield "A worker is in trouble, so these figures may be stale."
-    if (step := steps.next_step(work.session)) and step.due_at + _LATE < work.now:
-        since = work.terms(step.month).when(step.due_at)
+    if (step := steps.next_step(work)) and step.due_at + _LATE < work.now:
+        since = work.when(step.due_at)
         yield f"The service is behind: a step has been due since {since}."

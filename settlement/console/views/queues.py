@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session, defer
 from settlement.clock import real_time
 from settlement.console.broker_watch import Reading
 from settlement.console.views.base import View, how_many
-from settlement.service.engine.steps import PENDING
+from settlement.service.engine.steps import pending
 from settlement.service.engine.transaction import Work
 from settlement.service.engine.worker import HEARTBEAT
 from settlement.store.tables import DeadLetterRow, HeartbeatRow, OutboxRow
@@ -76,7 +76,7 @@ class Machinery(View):
 
 
 def machinery(work: Work, reading: Reading, prefix: str) -> Machinery:
-    steps = work.session.scalars(PENDING.limit(_STEPS_SHOWN))
+    steps = work.session.scalars(pending(work.registry).limit(_STEPS_SHOWN))
     return Machinery(
         broker=Broker(state=reading.state, trouble=reading.trouble, asked_at=reading.at),
         queues=[

@@ -8,8 +8,8 @@ from sqlalchemy import select
 
 from settlement.console.views.base import View
 from settlement.domain.fx.calendar import Deadlines
-from settlement.service.delivery.expiry_terms import Terms
-from settlement.service.delivery.step_names import Step
+from settlement.service.delivery.expiry_terms import Terms, terms_of
+from settlement.service.delivery.schedule import Step
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import StepRow
 
@@ -25,7 +25,7 @@ def value_dates(work: Work, month: str) -> Sequence[date]:
     """Until the expiry has run, the settlement day stands in for them."""
     planned = StepRow.month == month, StepRow.name == Step.MATCHING_DEADLINE
     days = work.session.scalars(select(StepRow.day).where(*planned).order_by(StepRow.day)).all()
-    return days or [work.terms(month).calendar.settlement_day(month)]
+    return days or [terms_of(work, month).calendar.settlement_day(month)]
 
 
 def timeline(terms: Terms, days: Sequence[date]) -> list[Milestone]:

@@ -9,10 +9,12 @@ from settlement.bus.base import member_queue
 from settlement.domain import ledger
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.domain.rates import RateError
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.statement import Reckoning
-from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
+from settlement.service.payments.case_kinds import Kind as PaymentKind
 from settlement.store.tables import BatchRow, ChargeRow, StatementRow
 
 
@@ -77,7 +79,7 @@ def _issue(
         reference=reference,
         member=member,
         value_date=day,
-        issued_at=work.terms(month).local(work.now),
+        issued_at=terms_of(work, month).local(work.now),
         lines=tuple(lines),
         claimed_eur=claimed.amount,
     )
@@ -101,10 +103,10 @@ def _issue(
 def _open_claim(
     work: Work, month: str, member: str, day: date, statement: str, claimed: Money
 ) -> None:
-    calendar = work.terms(month).calendar
+    calendar = terms_of(work, month).calendar
     open_case(
         work,
-        Kind.claim,
+        PaymentKind.claim,
         statement,
         f"{member} owes {claimed} for settling outside CLS, as statement {statement} shows",
         month=month,

@@ -8,8 +8,10 @@ from settlement.bus.base import MARKET, PROVIDER
 from settlement.domain import ledger
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.errors import SettlementError
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.decoding import Unreadable
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import receipts
 from settlement.store.tables import BuyInRow, CoverRow, PaymentRow
@@ -30,6 +32,12 @@ def find(work: Work, reference: str) -> CoverRow | None:
     return orders[0] if orders else None
 
 
+def senders(work: Work, execution: notices.Execution) -> tuple[str, ...]:
+    if order := find(work, execution.order):
+        return (order.route,)
+    raise Unreadable(f"an execution of {execution.order}, which we never ordered")
+
+
 def on_execution(work: Work, execution: notices.Execution) -> str:
     (order,) = work.all(CoverRow, CoverRow.reference == execution.order)
     _check(order, execution)
@@ -45,7 +53,7 @@ def on_execution(work: Work, execution: notices.Execution) -> str:
             f"{order.reference} is answered again, differently: {bought:,} for {paid:,} "
             f"instead of {order.bought_money} for {order.paid_money}. The first counts"
         )
-        open_case(work, Kind.unexpected, order.reference, reason, member=buy_in.member)
+        open_case(work, DeskKind.unexpected, order.reference, reason, member=buy_in.member)
     return order.reference
 
 

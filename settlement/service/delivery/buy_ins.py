@@ -10,10 +10,12 @@ from settlement.domain.fx.late_delivery import in_banking_hours, next_business_d
 from settlement.domain.money import EUR
 from settlement.domain.rates import RateError, Valuation
 from settlement.service.delivery import buy_in_fills
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.delivery.valuation_rates import rates_for
 from settlement.service.desk import holds
-from settlement.service.desk.case_kinds import Kind
-from settlement.service.desk.cases import open_case, resolve
+from settlement.service.desk.cases import CaseKind, open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
 from settlement.store.tables import BuyInRow, CoverRow, PaymentRow
@@ -43,7 +45,7 @@ def pursue(
 
 def _anything_unmet(work: Work, buy_in: BuyInRow) -> bool:
     """A debit that is sent again has a new due time, and is no more covered for that."""
-    today = work.terms(buy_in.month).calendar.day_of(work.now)
+    today = terms_of(work, buy_in.month).calendar.day_of(work.now)
     unmet = rail.unmet_debits(work, buy_in.member)
     return any(debit.month == buy_in.month and debit.value_date <= today for debit in unmet)
 
@@ -51,9 +53,9 @@ def _anything_unmet(work: Work, buy_in: BuyInRow) -> bool:
 def _waiting_for_answer(work: Work, buy_in: BuyInRow) -> bool:
     orders = work.all(CoverRow, CoverRow.buy_in == buy_in.reference, CoverRow.answered_at.is_(None))
     for order in orders:
-        due = order.sent_at + work.terms(buy_in.month).answer_time
+        due = order.sent_at + terms_of(work, buy_in.month).answer_time
         if due > work.heard_until:
-            work.follow_up(buy_in.month, buy_in.member, due)
+            plan_follow_up(work, buy_in.month, buy_in.member, due)
         else:
             open_case(
                 work,
@@ -71,9 +73,9 @@ def _market_is_open(work: Work, buy_in: BuyInRow | None, overdue: Sequence[Payme
     first = overdue[0]
     earliest = max(work.now, buy_in.retry_at) if buy_in and buy_in.retry_at else work.now
     currencies = [debit.currency for debit in overdue]
-    opens = in_banking_hours(work.terms(first.month).calendar, earliest, currencies)
+    opens = in_banking_hours(terms_of(work, first.month).calendar, earliest, currencies)
     if opens > work.now:
-        work.follow_up(first.month, first.member, opens)
+        plan_follow_up(work, first.month, first.member, opens)
     return opens <= work.now
 
 
@@ -100,7 +102,7 @@ def _start(
 def _cover(
     work: Work, buy_in: BuyInRow, overdue: Sequence[PaymentRow], credits: Sequence[PaymentRow]
 ) -> None:
-    today = work.terms(buy_in.month).calendar.day_of(work.now)
+    today = terms_of(work, buy_in.month).calendar.day_of(work.now)
     credits = [credit for credit in credits if credit.value_date <= today]
     payments = {payment.reference: payment for payment in (*overdue, *credits)}
     try:
@@ -149,7 +151,7 @@ def _new_cover(
 
 
 def _order(work: Work, buy_in: BuyInRow, cover: CoverRow) -> None:
-    terms = work.terms(buy_in.month)
+    terms = terms_of(work, buy_in.month)
     order = notices.Order(
         reference=cover.reference,
         value_date=terms.calendar.day_of(work.now),
@@ -162,16 +164,16 @@ def _order(work: Work, buy_in: BuyInRow, cover: CoverRow) -> None:
     work.send(cover.route, order.TYPE, order.encode(), cover.reference)
     reason = f"the {cover.route} is asked for {cover.wanted_money} against {cover.pay_currency}"
     work.record(cover.reference, "order.sent", reason, buy_in.member)
-    work.follow_up(buy_in.month, buy_in.member, work.now + terms.answer_time)
+    plan_follow_up(work, buy_in.month, buy_in.member, work.now + terms.answer_time)
 
 
 def _try_tomorrow(work: Work, buy_in: BuyInRow, overdue: Sequence[PaymentRow], why: str) -> None:
-    terms = work.terms(buy_in.month)
+    terms = terms_of(work, buy_in.month)
     buy_in.route = MARKET
     buy_in.retry_at = next_business_day(terms.calendar, work.now, (d.currency for d in overdue))
     reason = f"{why}; the next try is on {terms.when(buy_in.retry_at)}"
     _open_case(work, Kind.buy_in_failed, buy_in, reason, overdue)
-    work.follow_up(buy_in.month, buy_in.member, buy_in.retry_at)
+    plan_follow_up(work, buy_in.month, buy_in.member, buy_in.retry_at)
 
 
 def _finish(work: Work, buy_in: BuyInRow) -> None:
@@ -182,9 +184,9 @@ def _finish(work: Work, buy_in: BuyInRow) -> None:
 
 
 def _open_case(
-    work: Work, kind: Kind, buy_in: BuyInRow, reason: str, overdue: Sequence[PaymentRow]
+    work: Work, kind: CaseKind, buy_in: BuyInRow, reason: str, overdue: Sequence[PaymentRow]
 ) -> None:
-    terms = work.terms(buy_in.month)
+    terms = terms_of(work, buy_in.month)
     calendar = terms.calendar
     open_case(
         work,

@@ -8,18 +8,20 @@ from sqlalchemy.orm import Session
 
 from settlement.domain.fx.lifecycle import IN_CLS, State
 from settlement.domain.money import Money, net_by_currency
-from settlement.service.delivery.step_names import Step
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
+from settlement.service.delivery.schedule import Step
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.resending import resend
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import InstructionRow
+from settlement.store.tables import InstructionRow, StepRow
 from settlement.wording import count, listed, some
 
 FUNDED_IN_CLS = (*IN_CLS, State.SETTLED_CLS)
 
 
-def check(work: Work, month: str, value_date: date) -> None:
+def check(work: Work, step: StepRow) -> None:
+    month, value_date = step.month, step.day
     query = select(InstructionRow.state).where(InstructionRow.value_date == value_date)
     states = set(work.session.scalars(query.distinct()))
     _check_silence(work, month, value_date, states)
@@ -27,12 +29,12 @@ def check(work: Work, month: str, value_date: date) -> None:
 
 
 def _check_silence(work: Work, month: str, value_date: date, states: set[State]) -> None:
-    terms = work.terms(month)
+    terms = terms_of(work, month)
     deadlines = terms.deadlines(value_date)
     # An answer is expected from then on, or from the last change if that is later.
     expected = {
         State.SENT: deadlines.provider_forwards,
-        State.RESCINDING: work.expiry(month).ran_at or work.now,
+        State.RESCINDING: expiry_of(work, month).ran_at or work.now,
         State.MATCHED: deadlines.provider_confirms,
     }
     cutoff = work.heard_until - terms.answer_time
@@ -59,7 +61,7 @@ def _report_silence(
     _ask_again(work, [row for row in silent if row.asked_again_in != row.state])
     awaited = {State.SENT: "a first status", State.MATCHED: "the result of the cycle"}
     what = sorted({awaited.get(row.state, "an answer to our rescind") for row in silent})
-    deadlines = work.terms(month).deadlines(value_date)
+    deadlines = terms_of(work, month).deadlines(value_date)
     ahead = (deadlines.matching_deadline, deadlines.debits_due, deadlines.end_of_day)
     open_case(
         work,
@@ -114,5 +116,5 @@ def _check_funding(work: Work, month: str, value_date: date, still_open: bool) -
         month=month,
         value_date=value_date,
         amounts=need,
-        deadline=work.terms(month).deadlines(value_date).cycle_ends,
+        deadline=terms_of(work, month).deadlines(value_date).cycle_ends,
     )

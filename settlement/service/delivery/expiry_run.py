@@ -11,17 +11,22 @@ from settlement.domain.fx.lifecycle import State
 from settlement.domain.fx.netting import ExpiryRun, Net, by_clearing_member, run_expiry
 from settlement.errors import SettlementError
 from settlement.service.delivery import fin_messages, late_delivery, limits, margins, reporting
-from settlement.service.delivery.step_names import Step
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
+from settlement.service.delivery.schedule import Step
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.store.books import stored_book
-from settlement.store.tables import DeliveredPosition, InstructionRow, NetRow, StandingRow
+from settlement.store.tables import DeliveredPosition, InstructionRow, NetRow, StandingRow, StepRow
 from settlement.wording import count, listed
 
 
+def run_when_due(work: Work, step: StepRow) -> None:
+    run(work, step.month)
+
+
 def run(work: Work, month: str, late_by_consent: bool = False) -> None:
-    expiry, terms = work.expiry(month), work.terms(month)
+    expiry, terms = expiry_of(work, month), terms_of(work, month)
     if expiry.ran_at:
         return
     deadline = terms.first_deadline
@@ -66,7 +71,7 @@ def _deliver(work: Work, book: Book, result: ExpiryRun) -> None:
 
 
 def _record_run(work: Work, result: ExpiryRun, instructions: Sequence[Instruction]) -> None:
-    expiry = work.expiry(result.month)
+    expiry = expiry_of(work, result.month)
     expiry.ran_at, expiry.seed = work.now, str(result.seed)
     expiry.prices = {pair: f"{price:f}" for pair, price in result.prices.items()}
     for refusal in result.refusals:
@@ -136,7 +141,7 @@ def _instruct(work: Work, month: str, instruction: Instruction) -> None:
 
 
 def _plan(work: Work, month: str, value_date: date) -> None:
-    deadlines = work.terms(month).deadlines(value_date)
+    deadlines = terms_of(work, month).deadlines(value_date)
     for chaser in deadlines.chasers:
         if chaser > work.now:
             work.schedule(Step.CHASE, month, value_date, chaser, f"{chaser:%H:%M:%S}")

@@ -1,9 +1,14 @@
 """What is fixed for one expiry: settings, calendar, members and their accounts."""
 
 from datetime import date, datetime, timedelta
+from typing import cast
 
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar, Deadlines
+from settlement.service.desk.actions import Refused
+from settlement.service.engine.transaction import Work
+from settlement.store import books
+from settlement.store.tables import ExpiryRow
 
 
 class Terms:
@@ -35,3 +40,27 @@ class Terms:
 
     def when(self, moment: datetime) -> str:
         return f"{self.local(moment):%a %d %b %H:%M %Z}"
+
+
+def expiry_of(work: Work, month: str) -> ExpiryRow:
+    if (ExpiryRow, month) not in work.memo:
+        work.memo[ExpiryRow, month] = work.session.get_one(ExpiryRow, month)
+    return cast(ExpiryRow, work.memo[ExpiryRow, month])
+
+
+def terms_of(work: Work, month: str) -> Terms:
+    expiry = expiry_of(work, month)
+    return work.cached((Terms, month), expiry.digest, lambda: Terms(books.static_data(expiry)))
+
+
+def months_of(work: Work, member: str) -> dict[str, Terms]:
+    """The expiries in which it is a clearing member. There is at least one."""
+    every = {row.month: terms_of(work, row.month) for row in work.all(ExpiryRow)}
+    found = {
+        month: terms
+        for month, terms in every.items()
+        if member in terms.members and terms.members[member].clears
+    }
+    if not found:
+        raise Refused(f"{member!r} is not a clearing member of any loaded book")
+    return found

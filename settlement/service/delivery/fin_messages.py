@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from settlement.bus.base import PROVIDER, member_queue
 from settlement.domain.fx.references import CANCELLATION, message_reference
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.engine.resending import resend
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import InstructionRow
@@ -45,7 +46,7 @@ def cancel(work: Work, row: InstructionRow, type: FinType) -> None:
 
 
 def _send(work: Work, row: InstructionRow, type: FinType, version: int) -> str:
-    terms, previous = work.terms(row.month), version_of(row, type)
+    terms, previous = terms_of(work, row.month), version_of(row, type)
     member = terms.members[row.member]
     if row.agent_bic:
         member = replace(member, cls_access="third_party", cls_agent_bic=row.agent_bic)

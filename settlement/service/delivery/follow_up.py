@@ -6,15 +6,19 @@ from sqlalchemy import select
 
 from settlement.domain.fx.lifecycle import OPEN, State
 from settlement.service.delivery import billing, buy_ins, late_delivery, margins, matching
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.desk import holds
-from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import resolve
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
-from settlement.store.tables import BatchRow, InstructionRow, PaymentRow
+from settlement.service.payments.case_kinds import Kind as PaymentKind
+from settlement.store.tables import BatchRow, InstructionRow, PaymentRow, StepRow
 
 
-def follow_up(work: Work, month: str, member: str) -> None:
+def follow_up(work: Work, step: StepRow) -> None:
+    month, member = step.month, step.subject
     matching.review(work, month, member)
     mine = InstructionRow.month == month, InstructionRow.member == member
     failed = work.all(InstructionRow, *mine, InstructionRow.state == State.LEFT_CLS)
@@ -70,10 +74,10 @@ def _dispose(work: Work, credit: PaymentRow, defaulter: bool) -> None:
 def _watch_credit(work: Work, credit: PaymentRow) -> None:
     if credit.is_debit or credit.sent_at is None or credit.closed_at:
         return
-    terms = work.terms(credit.month)
+    terms = terms_of(work, credit.month)
     due = max(credit.sent_at, terms.deadlines(credit.value_date).debits_due) + terms.answer_time
     if due > work.heard_until:
-        work.follow_up(credit.month, credit.member, due)
+        plan_follow_up(work, credit.month, credit.member, due)
     else:
         reason = f"the bank has not confirmed {credit.outstanding} to {credit.member}"
-        rail.open_payment_case(work, Kind.credit_unconfirmed, credit, reason)
+        rail.open_payment_case(work, PaymentKind.credit_unconfirmed, credit, reason)

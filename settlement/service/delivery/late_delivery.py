@@ -9,6 +9,8 @@ from settlement.domain import ledger
 from settlement.domain.fx.instruction import Instruction
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, Event, State
 from settlement.domain.money import Money, net_by_currency
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.delivery.transitions import move
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
@@ -25,7 +27,7 @@ def net_failed(work: Work, month: str, member: str, failed: Sequence[Instruction
         rows = [r for r in failed if (r.value_date, r.failed_in_cycle) == (value_date, in_cycle)]
         ready_at = _ready_at(work, rows)
         if ready_at > work.heard_until:
-            work.follow_up(month, member, ready_at)
+            plan_follow_up(work, month, member, ready_at)
             continue
         legs = [leg for row in rows for leg in row.legs]
         kind = "unfunded" if in_cycle else "unmatched"
@@ -37,7 +39,7 @@ def net_failed(work: Work, month: str, member: str, failed: Sequence[Instruction
 
 def _ready_at(work: Work, rows: Sequence[InstructionRow]) -> datetime:
     """At the deadline; a little later if more of the member's instructions may yet join."""
-    first, terms = rows[0], work.terms(rows[0].month)
+    first, terms = rows[0], terms_of(work, rows[0].month)
     deadline = terms.deadlines(first.value_date).matching_deadline
     awaited = IN_CLS if first.failed_in_cycle else (*NOT_MATCHED, State.RESCINDING)
     others = select(func.count()).where(
@@ -91,7 +93,7 @@ def _open(
     work.record(batch.reference, "batch.opened", reason, member)
     for payment in rail.take(work, batch, obligations):
         receipts.adopt_earlier(work, payment)
-    work.follow_up(month, member)
+    plan_follow_up(work, month, member)
     return batch.reference
 
 
@@ -100,9 +102,9 @@ def close_if_done(
 ) -> None:
     if any(payment.closed_at is None for payment in payments):
         return
-    opens = work.terms(batch.month).deadlines(batch.value_date).cycle_starts
+    opens = terms_of(work, batch.month).deadlines(batch.value_date).cycle_starts
     if opens > work.heard_until:  # legs that cancel out are still delivered on their value date
-        work.follow_up(batch.month, batch.member, opens)
+        plan_follow_up(work, batch.month, batch.member, opens)
         return
     event = Event.PAID
     if defaulter and any(payment.paid < payment.amount for payment in payments):

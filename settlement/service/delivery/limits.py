@@ -1,7 +1,6 @@
 """The nightly limit test: exposures, notices, cases and CE055."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
 
 from settlement.domain.fx.book import Book
@@ -10,19 +9,21 @@ from settlement.domain.money import EUR, Money
 from settlement.errors import SettlementError
 from settlement.reports import ce055
 from settlement.service.delivery import reporting
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.store import meta
 from settlement.store.books import stored_book
-from settlement.store.tables import ExposureRow
+from settlement.store.tables import ExposureRow, StepRow
 from settlement.wording import count, listed
 
 _CASES = {1: Kind.limit_1, 2: Kind.limit_2}
 
 
-def run(work: Work, month: str, day: date) -> None:
-    expiry = work.expiry(month)
+def run(work: Work, step: StepRow) -> None:
+    month, day = step.month, step.day
+    expiry = expiry_of(work, month)
     if expiry.ran_at:
         return
     book = stored_book(work.session, expiry)
@@ -43,7 +44,7 @@ def run(work: Work, month: str, day: date) -> None:
 
 
 def _store(work: Work, book: Book, found: Exposure, earlier: Sequence[ExposureRow]) -> ExposureRow:
-    expiry = work.expiry(book.month)
+    expiry = expiry_of(work, book.month)
     row = ExposureRow(
         month=book.month,
         member=found.clearing_member,
@@ -94,7 +95,7 @@ def _act_on(work: Work, exposure: Exposure, row: ExposureRow) -> None:
         text += ", again after it had come back under" if row.again else ""
         text += f"; {row.close_out['summary']}" if row.close_out else ""
         _notify(work, "limit.breach", exposure, row, row.breach, text)
-        terms = work.terms(row.month)
+        terms = terms_of(work, row.month)
         next_day = min(terms.calendar.add_days(row.day, 1), terms.trade_date)
         open_case(
             work,

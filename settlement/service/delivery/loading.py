@@ -8,8 +8,9 @@ from sqlalchemy import delete
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
 from settlement.errors import SettlementError
-from settlement.service.delivery.step_names import Step
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.schedule import Step, plan_follow_up
 from settlement.service.engine.transaction import Work
 from settlement.store import books
 from settlement.store.tables import ExpiryRow, RatesRow, StepRow
@@ -106,8 +107,8 @@ def _try_again(work: Work, month: str) -> None:
     """What was waiting for a rate or a price may have it now."""
     for case in list(work.open_cases.values()):
         if case.kind == Kind.no_statement.name and case.month and case.member:
-            work.follow_up(case.month, case.member)
+            plan_follow_up(work, case.month, case.member)
         if case.kind == Kind.limits_not_run.name and case.month == month:
-            today = work.terms(month).calendar.day_of(work.now)
+            today = terms_of(work, month).calendar.day_of(work.now)
             if case.value_date == today:
                 work.schedule(Step.LIMITS, month, today, work.now)

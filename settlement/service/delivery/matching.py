@@ -14,11 +14,12 @@ from settlement.domain.fx.lifecycle import NOT_MATCHED, Event
 from settlement.domain.members import Member
 from settlement.domain.money import Money, net_by_currency
 from settlement.service.delivery import fin_messages
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.transitions import move
-from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import AllegementRow, ExpiryRow, InstructionRow
+from settlement.store.tables import AllegementRow, ExpiryRow, InstructionRow, StepRow
 from settlement.wording import count
 
 ALLEGED = "UMTC"
@@ -50,7 +51,7 @@ def members_to_diagnose(work: Work, allegement: AllegementRow) -> list[tuple[str
     found = []
     for expiry in work.all(ExpiryRow, ExpiryRow.ran_at.is_not(None)):
         if abs((allegement.value_date - expiry.trade_date).days) < 28:
-            members = work.terms(expiry.month).book.clearing_members
+            members = terms_of(work, expiry.month).book.clearing_members
             own = [member for member in members if member.bic[:8] == allegement.party[:8]]
             found += [(expiry.month, member.id) for member in own or members]
     return found
@@ -65,7 +66,7 @@ def unmatched_of(work: Work, month: str, member: str) -> Sequence[InstructionRow
 def _by_value_date(work: Work, month: str, member: str) -> dict[date, list[Diagnosis]]:
     rows = unmatched_of(work, month, member)
     found: dict[date, list[Diagnosis]] = {}
-    for each in diagnoses(work.session, work.terms(month).members, rows) if rows else ():
+    for each in diagnoses(work.session, terms_of(work, month).members, rows) if rows else ():
         found.setdefault(each.ours.value_date, []).append(each)
     return found
 
@@ -78,7 +79,7 @@ def review(work: Work, month: str, member: str) -> None:
         if mine and case.value_date not in found:
             resolve(work, Kind.unmatched, case.subject, "nothing is waiting for a match any more")
     for value_date, problems in found.items():
-        deadlines = work.terms(month).deadlines(value_date)
+        deadlines = terms_of(work, month).deadlines(value_date)
         chasers = deadlines.chasers or (deadlines.matching_deadline,)
         subject = f"{member}/{value_date}"
         known = (Kind.unmatched.name, subject) in work.open_cases
@@ -106,8 +107,9 @@ def _summary(member: str, problems: Sequence[Diagnosis]) -> str:
     return f"{start}, {len(wrong):,} with a mismatch. {first.ours.reference}: {first.problem}"
 
 
-def chase_all(work: Work, month: str, value_date: date) -> None:
-    if work.now >= work.terms(month).deadlines(value_date).matching_deadline:
+def chase_all(work: Work, step: StepRow) -> None:
+    month, value_date = step.month, step.day
+    if work.now >= terms_of(work, month).deadlines(value_date).matching_deadline:
         return  # overdue after downtime: there is nothing left that a member could do
     unmatched = select(InstructionRow.member).where(
         InstructionRow.value_date == value_date, _NOT_MATCHED
@@ -130,7 +132,7 @@ def chase(work: Work, month: str, member: str, only: date | None = None) -> int:
 def _send_chaser(
     work: Work, month: str, member: str, value_date: date, problems: Sequence[Diagnosis]
 ) -> None:
-    terms = work.terms(month)
+    terms = terms_of(work, month)
     chaser = notices.Chaser(
         member=member,
         value_date=value_date,
@@ -151,7 +153,8 @@ def _send_chaser(
     work.record(subject, "chased", _summary(member, problems), member)
 
 
-def deadline(work: Work, month: str, value_date: date) -> None:
+def deadline(work: Work, step: StepRow) -> None:
+    month, value_date = step.month, step.day
     rows = work.all(InstructionRow, InstructionRow.value_date == value_date, _NOT_MATCHED)
     members = [member for member, _ in groupby(row.member for row in rows)]
     outcome = f"{count(len(rows), 'instruction')} of {', '.join(members)}" if rows else "nothing"

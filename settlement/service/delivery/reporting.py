@@ -12,10 +12,11 @@ from settlement.domain.fx.book import Book, Position
 from settlement.domain.fx.lifecycle import OPEN, State
 from settlement.domain.fx.netting import ExpiryRun, Net, net_deliveries
 from settlement.reports import Report, ce050, ce051
-from settlement.service.delivery.step_names import Step
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
+from settlement.service.delivery.schedule import Step
 from settlement.service.engine.transaction import Work
 from settlement.store import meta
-from settlement.store.tables import InstructionRow, NetRow, ReportRow
+from settlement.store.tables import InstructionRow, NetRow, ReportRow, StepRow
 from settlement.wording import count
 
 
@@ -48,9 +49,10 @@ def on_expiry(work: Work, book: Book, run: ExpiryRun, closed_out: Collection[str
     _plan_next(work, book.month, run.trade_date)
 
 
-def status_report(work: Work, month: str, day: date) -> None:
+def status_report(work: Work, step: StepRow) -> None:
     """CE051, every exchange day up to the one on which the last instruction is final."""
-    terms = work.terms(month)
+    month, day = step.month, step.day
+    terms = terms_of(work, month)
     if terms.calendar.add_days(day, 1) <= terms.calendar.day_of(work.now):
         # Written now, it would show a later day's states under this date.
         work.record(month, "reports.missed", f"no CE051 of {day}: the service was not running")
@@ -71,7 +73,7 @@ def status_report(work: Work, month: str, day: date) -> None:
 
 
 def _plan_next(work: Work, month: str, day: date) -> None:
-    calendar = work.terms(month).calendar
+    calendar = terms_of(work, month).calendar
     day = calendar.add_days(day, 1)
     work.schedule(Step.STATUS_REPORT, month, day, calendar.at(day, calendar.times.nightly_run))
 
@@ -82,9 +84,9 @@ def _stored_nets(work: Work, month: str, rows: Iterable[InstructionRow]) -> list
     for net in work.all(NetRow, NetRow.month == month, ~NetRow.closed_out):
         for position in net.positions:
             delivered[position.delivery.series].append(Position(*position.delivery))
-    prices = {pair: Decimal(price) for pair, price in work.expiry(month).prices.items()}
+    prices = {pair: Decimal(price) for pair, price in expiry_of(work, month).prices.items()}
     sent = {(row.member, row.pair, row.kind, row.rate): row.instruction for row in rows}
     return [
         replace(net, instruction=sent.get((net.clearing_member, net.pair, net.kind, net.rate)))
-        for net in net_deliveries(work.terms(month).book, delivered.items(), prices)
+        for net in net_deliveries(terms_of(work, month).book, delivered.items(), prices)
     ]

@@ -7,6 +7,7 @@ from settlement import notices
 from settlement.domain.fx.late_delivery import days_late, penalty
 from settlement.domain.money import EUR, ZERO, Money, net_by_currency
 from settlement.service.delivery import buy_in_fills
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.valuation_rates import rates_for
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import BatchRow, CoverRow, InstructionRow, PaymentRow
@@ -97,7 +98,7 @@ class Reckoning:
         if not at_fault:
             self.add("Penalty", "none: the fault was not yours", Money(ZERO, EUR))
             return ZERO
-        terms = self._work.terms(self._month)
+        terms = terms_of(self._work, self._month)
         rule = terms.settings.late_delivery
         batches, day_of = {row.batch for row in at_fault}, terms.calendar.day_of
         # By the bank's booking and from the debit's own due day, so that our delays cost nothing.

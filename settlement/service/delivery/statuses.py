@@ -1,5 +1,6 @@
 """The provider's word on our instructions, and on those alleged against us."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from sqlalchemy import func, select
@@ -18,13 +19,17 @@ from settlement.domain.fx.references import CANCELLATION
 from settlement.iso20022.fxtr008 import TradeStatus
 from settlement.iso20022.fxtr017 import Allegement
 from settlement.service.delivery import fin_messages
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.matching import ALLEGED, members_to_diagnose
+from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.delivery.transitions import move
 from settlement.service.desk import holds
-from settlement.service.desk.case_kinds import Kind
-from settlement.service.desk.cases import open_case
+from settlement.service.desk.case_kinds import Kind as DeskKind
+from settlement.service.desk.cases import CaseKind, open_case
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import AllegementRow, ConfirmationRow, InstructionRow, OutboxRow
+from settlement.swift.acks import Ack
 
 _WORDS = {
     Event.UNMATCHED: "in CLS, not matched yet",
@@ -41,6 +46,12 @@ _REJECTIONS = {
 }
 
 
+def instructions_named(work: Work, contents: Sequence[object]) -> Sequence[InstructionRow]:
+    about = (each.reference for each in contents if isinstance(each, TradeStatus | Ack))
+    named = sorted({name.instruction for name in map(fin_messages.name_of, about) if name})
+    return work.all(InstructionRow, InstructionRow.reference.in_(named)) if named else ()
+
+
 def on_status(work: Work, status: TradeStatus) -> str:
     """Returns the subject that the message belongs to."""
     name = fin_messages.name_of(status.reference)
@@ -48,7 +59,7 @@ def on_status(work: Work, status: TradeStatus) -> str:
     if name is None or row is None or name.type != "MT304" or name.version > row.mt304_version:
         subject = status.reference or status.cls_reference
         reason = f"the provider reports {status.status} for {subject}, which we never sent"
-        open_case(work, Kind.unexpected, subject, reason)
+        open_case(work, DeskKind.unexpected, subject, reason)
         return subject
     if status.status not in STATUSES:
         _misfit(work, row, status.status, "which is not a status that we act on")
@@ -65,7 +76,7 @@ def on_status(work: Work, status: TradeStatus) -> str:
 
 
 def before_the_cycle(work: Work, row: InstructionRow) -> bool:
-    return work.now < work.terms(row.month).deadlines(row.value_date).cycle_starts
+    return work.now < terms_of(work, row.month).deadlines(row.value_date).cycle_starts
 
 
 def apply(
@@ -115,7 +126,7 @@ def _advance(
 def _leave_cls(
     work: Work, row: InstructionRow, event: Event, at: datetime | None, sub_status: str
 ) -> None:
-    cycle_starts = work.terms(row.month).deadlines(row.value_date).cycle_starts
+    cycle_starts = terms_of(work, row.month).deadlines(row.value_date).cycle_starts
     row.was_matched = row.was_matched or sub_status in ("NFND", "CCPF")
     row.failed_in_cycle = row.was_matched and (at or work.now) >= cycle_starts
     row.left_at = work.now
@@ -138,7 +149,9 @@ def _told_late(work: Work, row: InstructionRow) -> bool:
     """The member is owed the whole of S-1 to instruct."""
     messages = OutboxRow.subject == row.reference, OutboxRow.type == "MT300"
     told = work.session.scalar(select(func.min(OutboxRow.sent_at)).where(*messages))
-    return told is None or told > work.terms(row.month).deadlines(row.value_date).provider_forwards
+    return (
+        told is None or told > terms_of(work, row.month).deadlines(row.value_date).provider_forwards
+    )
 
 
 def post_settlement(work: Work, row: InstructionRow, undo: bool = False) -> None:
@@ -166,7 +179,7 @@ def _note_settlement(work: Work, row: InstructionRow) -> None:
 def _stop(work: Work, row: InstructionRow, event: Event) -> None:
     if row.state != State.STOPPED:
         row.stopped_in = row.state
-    holds.withdraw_credits(work, row.member)
+    work.emit(holds.PaymentsStopped(row.member))
     reason = f"the provider reports {row.reference} {_WORDS[event]} after it had left CLS"
     move(work, row, event, reason)
     open_instruction_case(work, Kind.stopped, row, f"{reason}; {row.member}'s payments are stopped")
@@ -175,10 +188,10 @@ def _stop(work: Work, row: InstructionRow, event: Event) -> None:
 def _misfit(work: Work, row: InstructionRow, status: str, why: str) -> None:
     reason = f"the provider reports {status} for {row.reference}, {why}"
     work.record(row.reference, "misfit", reason, row.member)
-    open_instruction_case(work, Kind.unexpected, row, reason)
+    open_instruction_case(work, DeskKind.unexpected, row, reason)
 
 
-def open_instruction_case(work: Work, kind: Kind, row: InstructionRow, reason: str) -> None:
+def open_instruction_case(work: Work, kind: CaseKind, row: InstructionRow, reason: str) -> None:
     open_case(
         work,
         kind,
@@ -202,7 +215,7 @@ def on_allegement(work: Work, news: Allegement) -> str:
     row.status, row.status_at = news.status, news.at
     work.session.add(row)
     for month, member in members_to_diagnose(work, row):
-        work.follow_up(month, member)
+        plan_follow_up(work, month, member)
     return news.cls_reference
 
 

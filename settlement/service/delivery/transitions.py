@@ -1,7 +1,7 @@
 """Moving an instruction through its lifecycle."""
 
 from settlement.domain.fx.lifecycle import TRANSITIONS, Event
-from settlement.service.delivery.step_names import Step
+from settlement.service.delivery.schedule import Step, plan_follow_up
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import InstructionRow
 
@@ -14,5 +14,5 @@ def move(work: Work, row: InstructionRow, event: Event, reason: str) -> None:
 
 
 def look_again(work: Work, row: InstructionRow) -> None:
-    work.follow_up(row.month, row.member)
+    plan_follow_up(work, row.month, row.member)
     work.schedule(Step.CHECK_CLS, row.month, row.value_date, work.now)

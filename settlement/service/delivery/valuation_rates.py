@@ -7,6 +7,7 @@ from decimal import Decimal
 from sqlalchemy import select
 
 from settlement.domain.rates import RateError, Valuation, valuation, valuation_from_prices
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import RatesRow
 
@@ -19,9 +20,9 @@ def rates_for(
     latest = select(RatesRow).where(RatesRow.day <= day).order_by(RatesRow.day.desc()).limit(1)
     rates = {row.day: _decimals(row.per_euro) for row in work.session.scalars(latest)}
     try:
-        found = valuation(rates, day, currencies, work.terms(month).settings.rates.max_age_days)
+        found = valuation(rates, day, currencies, terms_of(work, month).settings.rates.max_age_days)
     except RateError:
-        expiry = work.expiry(month)
+        expiry = expiry_of(work, month)
         found = valuation_from_prices(_decimals(expiry.prices), expiry.trade_date, currencies)
         return found, f"final settlement prices of {found.day}"
     return found, f"reference rates of {found.day}"

@@ -1,12 +1,13 @@
 """What an operator's action is."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from settlement.errors import SettlementError
-from settlement.service.delivery.expiry_terms import Terms
+from settlement.service.engine.registry import Registry
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import ExpiryRow
+from settlement.wording import either
 
 Details = Mapping[str, str]
 
@@ -41,14 +42,65 @@ def never(subject: str) -> bool:
     return False
 
 
-def months_of(work: Work, member: str) -> dict[str, Terms]:
-    """The expiries in which it is a clearing member. There is at least one."""
-    every = {row.month: work.terms(row.month) for row in work.all(ExpiryRow)}
-    found = {
-        month: terms
-        for month, terms in every.items()
-        if member in terms.members and terms.members[member].clears
-    }
-    if not found:
+@dataclass(frozen=True)
+class SharedAction:
+    """Several areas offer it, each for its own subjects."""
+
+    name: str
+    help: str
+
+
+RECORD = SharedAction("record", "Record what was done or learnt by hand.")
+RESEND = SharedAction("resend", "Send a message again under its own reference.")
+
+
+@dataclass(frozen=True)
+class Part:
+    """One area's part of a shared action, for the subjects that it `takes`."""
+
+    action: SharedAction
+    subject: str
+    takes: Callable[[Work, str], object]
+    perform: Callable[[Work, str, Details], str]
+    details: tuple[Detail, ...] = ()
+    second_person: Callable[[str], bool] = always
+
+
+def catalogue(registry: Registry) -> dict[str, Action]:
+    shared: defaultdict[SharedAction, list[Part]] = defaultdict(list)
+    for part in registry.all(Part):
+        shared[part.action].append(part)
+    actions = [*registry.all(Action), *(_joined(*each) for each in shared.items())]
+    return {action.name: action for action in actions}
+
+
+def _joined(action: SharedAction, parts: Sequence[Part]) -> Action:
+    subjects = either(part.subject for part in parts)
+
+    def perform(work: Work, subject: str, details: Details) -> str:
+        for part in parts:
+            if part.takes(work, subject):
+                return part.perform(work, subject, details)
+        raise Refused(f"{subject!r} is not {subjects} of ours")
+
+    def unless_a_part_waives_it(subject: str) -> bool:
+        return all(part.second_person(subject) for part in parts)
+
+    certain = all(part.second_person is always for part in parts)
+    second_person = always if certain else unless_a_part_waives_it
+    return Action(action.name, action.help, subjects, perform, second_person, _details_of(parts))
+
+
+def _details_of(parts: Sequence[Part]) -> tuple[Detail, ...]:
+    """A detail that several parts take offers the choices of them all."""
+    found: dict[str, Detail] = {}
+    for detail in (detail for part in parts for detail in part.details):
+        first = found.get(detail.name, detail)
+        choices = tuple(dict.fromkeys((*first.choices, *detail.choices)))
+        found[detail.name] = replace(first, choices=choices)
+    return tuple(found.values())
+
+
+def check_clears(work: Work, member: str) -> None:
+    if member not in work.clearing_members:
         raise Refused(f"{member!r} is not a clearing member of any loaded book")
-    return found

@@ -2,16 +2,36 @@
 
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from enum import Enum
+from typing import NamedTuple
 
 from sqlalchemy import Select, select
 
 from settlement.domain.money import Money
-from settlement.service.desk.case_kinds import Kind
 from settlement.service.engine.transaction import WEBHOOK, Work, storable
 from settlement.store import meta
 from settlement.store.tables import CaseRow
 
 _USUAL_TIME = timedelta(hours=1)
+
+
+class About(NamedTuple):
+    title: str
+    next_step: str
+    urgent: bool = False
+    # A case that mirrors a state closes when that state ends, and nobody can close it sooner.
+    closed_by_hand: bool = False
+    stops_payments: bool = False  # of its member, while it is open
+
+
+class CaseKind(Enum):
+    """Each area lists its own kinds in a subclass. A name is unique among all areas."""
+
+    value: About
+
+
+def kind_of(work: Work, case: CaseRow) -> CaseKind:
+    return next(kind for kind in work.registry.all(CaseKind) if kind.name == case.kind)
 
 
 def most_urgent_first() -> Select[CaseRow]:
@@ -21,7 +41,7 @@ def most_urgent_first() -> Select[CaseRow]:
 
 def open_case(
     work: Work,
-    kind: Kind,
+    kind: CaseKind,
     subject: str,
     reason: str,
     *,
@@ -57,7 +77,7 @@ def open_case(
     _tell(work, case, event, f"{kind.value.title}: {reason}", page=newly_urgent)
 
 
-def resolve(work: Work, kind: Kind, subject: str, resolution: str) -> None:
+def resolve(work: Work, kind: CaseKind, subject: str, resolution: str) -> None:
     """Nothing happens if there is no such open case."""
     if case := work.open_cases.pop((kind.name, subject), None):
         case.closed_at, case.resolution = work.now, storable(resolution)

@@ -3,8 +3,7 @@
 import re
 
 from settlement.service.desk.actions import Details, Refused
-from settlement.service.desk.case_kinds import Kind
-from settlement.service.desk.cases import resolve
+from settlement.service.desk.cases import kind_of, resolve
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import CaseRow
 
@@ -23,7 +22,7 @@ def note(work: Work, reference: str, details: Details) -> str:
 
 def close(work: Work, reference: str, details: Details) -> str:
     case = _open_case(work, reference)
-    kind = Kind[case.kind]
+    kind = kind_of(work, case)
     if not kind.value.closed_by_hand:
         raise Refused(f"{reference} closes by itself when its cause has gone. {case.next_step}")
     resolve(work, kind, case.subject, details["reason"])

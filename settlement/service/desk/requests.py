@@ -1,13 +1,12 @@
 """Asking for an action, and a second person's approval."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from datetime import timedelta
 
 from sqlalchemy import select
 
-from settlement.service.actions.catalogue import ACTIONS
 from settlement.service.desk.actions import Action, Details, Refused
 from settlement.service.engine.transaction import Work, storable
 from settlement.store.tables import RequestRow
@@ -27,8 +26,10 @@ class _Rehearsed(Exception):
 class Desk:
     """The caller has made sure that `by` is an operator."""
 
-    def __init__(self, begin: Callable[[str], AbstractContextManager[Work]]) -> None:
-        self._begin = begin
+    def __init__(
+        self, begin: Callable[[str], AbstractContextManager[Work]], actions: Mapping[str, Action]
+    ) -> None:
+        self._begin, self._actions = begin, actions
 
     def ask(
         self,
@@ -40,13 +41,15 @@ class Desk:
         key: str | None = None,
     ) -> RequestRow:
         """Done at once, or pending. The same `key` again returns the first request."""
-        request = _request(action, subject, reason, by, details or {}, key)
+        if action not in self._actions:
+            raise Refused(f"{action!r} is not an action: choose from {', '.join(self._actions)}")
+        request = _request(self._actions[action], subject, reason, by, details or {}, key)
         with suppress(_Rehearsed), self._begin(by) as work:
             if earlier := _earlier(work, request, keyed=bool(key)):
                 return earlier
             request.requested_at = work.now
-            request.result = _perform(work, request)
-            if ACTIONS[action].second_person(request.subject):
+            request.result = self._perform(work, request)
+            if self._actions[action].second_person(request.subject):
                 raise _Rehearsed
             return _file(work, request, "done")
         with self._begin(by) as work:
@@ -59,7 +62,7 @@ class Desk:
                 if request.requested_by == by:
                     raise OwnRequest("nobody approves their own request: ask a second operator")
                 if request.state == "pending":
-                    _carry_out(work, request)
+                    self._carry_out(work, request)
                 elif request.state != "done":
                     raise Refused(f"{request.reference} is {request.state}: {request.result}")
                 return request
@@ -75,6 +78,18 @@ class Desk:
         if request.state != "rejected":
             raise Refused(f"{request.reference} is already {request.state}")
         return request
+
+    def _perform(self, work: Work, request: RequestRow) -> str:
+        context = {"reason": request.reason, "asked_at": request.requested_at.isoformat()}
+        details = {**request.details, **context}
+        return self._actions[request.action].perform(work, request.subject, details)
+
+    def _carry_out(self, work: Work, request: RequestRow) -> None:
+        now = self._perform(work, request)
+        if now != request.result:
+            raise Refused(f"things have changed since it was asked for; it would now {now}")
+        request.approved_by = work.actor
+        _decide(work, request, "done")
 
     def _end(self, number: int, by: str, state: str, why: str) -> RequestRow:
         with self._begin(by) as work:
@@ -94,15 +109,13 @@ def _text(name: str, text: str) -> str:
 
 
 def _request(
-    name: str, subject: str, reason: str, by: str, details: Details, key: str | None
+    action: Action, subject: str, reason: str, by: str, details: Details, key: str | None
 ) -> RequestRow:
-    if name not in ACTIONS:
-        raise Refused(f"{name!r} is not an action: choose from {', '.join(ACTIONS)}")
     return RequestRow(
         key=f"{by}/{_text('a key', key or uuid.uuid4().hex)}",
-        action=name,
-        subject=_text(ACTIONS[name].subject, subject),
-        details=_details(ACTIONS[name], details),
+        action=action.name,
+        subject=_text(action.subject, subject),
+        details=_details(action, details),
         reason=_text("a reason", reason),
         requested_by=by,
     )
@@ -141,11 +154,6 @@ def _earlier(work: Work, new: RequestRow, keyed: bool) -> RequestRow | None:
     return None
 
 
-def _perform(work: Work, request: RequestRow) -> str:
-    context = {"reason": request.reason, "asked_at": request.requested_at.isoformat()}
-    return ACTIONS[request.action].perform(work, request.subject, {**request.details, **context})
-
-
 def _file(work: Work, request: RequestRow, state: str) -> RequestRow:
     request.state = state
     work.session.add(request)
@@ -158,14 +166,6 @@ def _find(work: Work, number: int) -> RequestRow:
     if 0 < number < 2**63 and (request := work.session.get(RequestRow, number)):
         return request
     raise Refused(f"there is no request {number}")
-
-
-def _carry_out(work: Work, request: RequestRow) -> None:
-    now = _perform(work, request)
-    if now != request.result:
-        raise Refused(f"things have changed since it was asked for; it would now {now}")
-    request.approved_by = work.actor
-    _decide(work, request, "done")
 
 
 def _decide(work: Work, request: RequestRow, state: str) -> None:

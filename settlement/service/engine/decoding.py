@@ -1,16 +1,16 @@
 """From an inbound body to what it says. The body decides; the AMQP `type` is only a label."""
 
 import hashlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 from pydantic import AwareDatetime, TypeAdapter, ValidationError
 
-from settlement import iso20022, notices, swift
+from settlement import iso20022
 from settlement.bus.base import RETURNED, Message
 from settlement.errors import SettlementError
 from settlement.service.engine.dead_letters import MOST_BYTES
-from settlement.swift.acks import Ack, read_ack
+from settlement.service.engine.registry import Registry
 
 MARKER = "marker"
 _MOMENT = TypeAdapter(AwareDatetime)
@@ -20,20 +20,25 @@ class Unreadable(SettlementError):
     pass
 
 
-Content = iso20022.Document | Ack | notices.Execution | datetime | Unreadable
+@dataclass(frozen=True)
+class Reader:
+    """For bodies that begin so. The longest beginning wins, and all the rest is ISO 20022."""
+
+    begins: bytes
+    read: Callable[[bytes], object]
 
 
 @dataclass(frozen=True, slots=True)
 class Inbound:
     message: Message
     digest: str
-    content: Content  # a moment is the service's own marker
+    content: object  # what it says, or Unreadable; a moment is the service's own marker
 
 
-def decode(message: Message) -> Inbound:
+def decode(message: Message, registry: Registry) -> Inbound:
     digest = hashlib.sha256(message.body).hexdigest()
     try:
-        return Inbound(message, digest, _content(message))
+        return Inbound(message, digest, _content(message, registry.all(Reader)))
     except SettlementError as error:
         return Inbound(message, digest, Unreadable(str(error)))
     except ValidationError as error:
@@ -43,7 +48,7 @@ def decode(message: Message) -> Inbound:
         return Inbound(message, digest, Unreadable(f"it could not be read: {error!r}"))
 
 
-def _content(message: Message) -> Content:
+def _content(message: Message, readers: Sequence[Reader]) -> object:
     body = message.body
     if message.queue == RETURNED:
         raise Unreadable("the broker gave up delivering it after too many attempts")
@@ -53,18 +58,7 @@ def _content(message: Message) -> Content:
         )
     if message.type == MARKER:
         return _MOMENT.validate_python(body.decode())
-    start = body.lstrip(b"\xef\xbb\xbf \t\r\n")[:3]
-    if start == b"{1:":
-        return _ack(body)
-    if start.startswith(b"{"):
-        return notices.Execution.model_validate_json(body)
+    start = body.lstrip(b"\xef\xbb\xbf \t\r\n")
+    if fitting := [reader for reader in readers if start.startswith(reader.begins)]:
+        return max(fitting, key=lambda reader: len(reader.begins)).read(body)
     return iso20022.read(body)
-
-
-def _ack(body: bytes) -> Ack:
-    messages = swift.parse(body)
-    if (ack := read_ack(messages)) is None:
-        raise Unreadable(f"an MT{messages[0].type} is not expected here: of FIN, only ACK and NAK")
-    if any(other.type in ("ACK", "NAK") for other in messages[1:]):
-        raise Unreadable("several answers in one message: send each on its own")
-    return ack

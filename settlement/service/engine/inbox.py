@@ -1,27 +1,20 @@
 """Acting on inbound messages: once each, and only from the party whose word they are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
+from typing import Any, Generic, TypeVar
 
 from sqlalchemy import bindparam, select
 
-from settlement import notices
-from settlement.bus.base import BANK, PROVIDER, SERVICE, member_queue
-from settlement.iso20022.camt054 import Notification
-from settlement.iso20022.fxtr008 import TradeStatus
-from settlement.iso20022.fxtr017 import Allegement
-from settlement.iso20022.pacs002 import StatusReport
-from settlement.service.delivery import acks, buy_in_fills, fin_messages, statuses
-from settlement.service.desk.case_kinds import Kind
-from settlement.service.desk.cases import open_case
+from settlement.bus.base import SERVICE, Message
 from settlement.service.engine import dead_letters
 from settlement.service.engine.decoding import Inbound, Unreadable
 from settlement.service.engine.transaction import Work, storable
-from settlement.service.payments import bank_answers
 from settlement.store import meta
-from settlement.store.tables import InboxRow, InstructionRow
-from settlement.swift.acks import Ack
+from settlement.store.tables import InboxRow
 
+Content = TypeVar("Content")
 _SEEN = select(InboxRow.digest).where(InboxRow.digest.in_(bindparam("digests")))
 
 
@@ -29,11 +22,37 @@ class WrongSender(Unreadable):
     pass
 
 
+@dataclass(frozen=True)
+class Handler(Generic[Content]):
+    content: type[Content]
+    # Who may say this. It raises Unreadable if the message is about nothing of ours.
+    senders: Callable[[Work, Content], tuple[str, ...]]
+    act: Callable[[Work, Content], str]  # returns the subject that the message belongs to
+
+
+@dataclass(frozen=True)
+class Prefetch:
+    """Reads in one query the rows that a batch of messages is about."""
+
+    rows: Callable[[Work, Sequence[object]], object]
+
+
+@dataclass(frozen=True)
+class MessageRefused:
+    message: Message
+    error: Exception
+    senders_are_verified: bool
+
+
+def only_from(party: str) -> Callable[[Work, object], tuple[str, ...]]:
+    return lambda work, content: (party,)
+
+
 def take_all(work: Work, batch: Sequence[Inbound], verify_senders: bool) -> None:
     seen = set(work.session.scalars(_SEEN, {"digests": [each.digest for each in batch]}))
-    if named := _instructions_named(batch):
-        # One query for the batch; the session holds on to rows only while we do.
-        _rows = work.all(InstructionRow, InstructionRow.reference.in_(named))
+    contents = [each.content for each in batch]
+    # The session holds on to rows only while we do.
+    _rows = [prefetch.rows(work, contents) for prefetch in work.registry.all(Prefetch)]
     for inbound in batch:
         try:
             take(work, inbound, verify_senders, is_repeat=inbound.digest in seen)
@@ -42,35 +61,23 @@ def take_all(work: Work, batch: Sequence[Inbound], verify_senders: bool) -> None
             refuse(work, inbound, error, verify_senders)
 
 
-def _instructions_named(batch: Sequence[Inbound]) -> list[str]:
-    contents = (each.content for each in batch)
-    names = (
-        fin_messages.name_of(c.reference) for c in contents if isinstance(c, TradeStatus | Ack)
-    )
-    return sorted({name.instruction for name in names if name})
-
-
 def refuse(work: Work, inbound: Inbound, error: Exception, verify_senders: bool) -> None:
     work.actor = SERVICE
     dead_letters.keep(work, inbound.message, inbound.digest, str(error))
-    if isinstance(error, WrongSender):
-        open_case(work, Kind.wrong_sender, inbound.message.sender or "unnamed", str(error))
-    elif inbound.message.sender == BANK or not verify_senders:
-        bank_answers.hold_whom_it_names(work, inbound.message.body)
+    work.emit(MessageRefused(inbound.message, error, verify_senders))
 
 
 def take(work: Work, inbound: Inbound, verify_senders: bool, is_repeat: bool) -> None:
     """Raises Unreadable only before anything has changed."""
     message, content = inbound.message, inbound.content
-    parties = _entitled(work, inbound)
-    if verify_senders and message.sender not in parties:
-        raise WrongSender(
-            f"a {message.type or 'message'} from {message.sender or 'a sender with no user_id'} "
-            f"is not believed: it must come from {' or '.join(parties)}"
-        )
     if isinstance(content, datetime):
+        _check_sender(message, (SERVICE,), verify_senders)
         _note_marker(work, content)
-    elif not is_repeat:
+        return
+    handler = _handler_of(work, content)
+    parties = handler.senders(work, content)
+    _check_sender(message, parties, verify_senders)
+    if not is_repeat:
         work.actor = message.sender if message.sender in parties else parties[0]
         work.append(
             InboxRow,
@@ -78,51 +85,27 @@ def take(work: Work, inbound: Inbound, verify_senders: bool, is_repeat: bool) ->
             type=storable(message.type),
             reference=storable(getattr(content, "message_id", message.id)),
             sender=message.sender,
-            subject=storable(_act(work, inbound)),
+            subject=storable(handler.act(work, content)),
             body=message.body,
             received_at=work.now,
         )
 
 
-def _entitled(work: Work, inbound: Inbound) -> tuple[str, ...]:
-    match content := inbound.content:
-        case Unreadable():
-            raise content
-        case datetime():
-            return (SERVICE,)
-        case TradeStatus() | Allegement():
-            return (PROVIDER,)
-        case Notification() | StatusReport():
-            return (BANK,)
-        case notices.Execution():
-            if order := buy_in_fills.find(work, content.order):
-                return (order.route,)
-            raise Unreadable(f"an execution of {content.order}, which we never ordered")
-        case Ack():
-            name = fin_messages.name_of(content.reference)
-            if name and (row := work.session.get(InstructionRow, name.instruction)):
-                return (PROVIDER,) if name.type == "MT304" else (PROVIDER, member_queue(row.member))
-            answer = "an ACK" if content.accepted else f"a NAK ({content.reason or 'no reason'})"
-            raise Unreadable(f"{answer} of {content.reference or 'no reference'}: not one of ours")
-    raise Unreadable("a payment order is not expected here: the service only sends them")
+def _handler_of(work: Work, content: object) -> Handler[Any]:
+    if isinstance(content, Unreadable):
+        raise content
+    for handler in work.registry.all(Handler):
+        if isinstance(content, handler.content):
+            return handler
+    raise Unreadable("such a message is not expected here: the service only sends them")
 
 
-def _act(work: Work, inbound: Inbound) -> str:
-    """Returns the subject that the message belongs to."""
-    match content := inbound.content:
-        case TradeStatus():
-            return statuses.on_status(work, content)
-        case Allegement():
-            return statuses.on_allegement(work, content)
-        case Notification():
-            return bank_answers.on_notification(work, content)
-        case StatusReport():
-            return bank_answers.on_status_report(work, content)
-        case notices.Execution():
-            return buy_in_fills.on_execution(work, content)
-        case Ack():
-            return acks.on_ack(work, content)
-    raise AssertionError(f"{content!r} passed as entitled")
+def _check_sender(message: Message, parties: Sequence[str], verify_senders: bool) -> None:
+    if verify_senders and message.sender not in parties:
+        raise WrongSender(
+            f"a {message.type or 'message'} from {message.sender or 'a sender with no user_id'} "
+            f"is not believed: it must come from {' or '.join(parties)}"
+        )
 
 
 def _note_marker(work: Work, sent_at: datetime) -> None:

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from settlement.bus.base import BANK
-from settlement.service.engine.transaction import WITHDRAWN, Work
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import OutboxRow
 from settlement.swift.acks import as_possible_duplicate
 
@@ -25,8 +24,7 @@ def resend(work: Work, subjects: Sequence[str], type: str, whole_chain: bool = F
             chains[message.subject][message.reference] = message
         for chain in chains.values():
             for message in list(chain.values())[0 if whole_chain else -1 :]:
-                queue = BANK if message.queue == WITHDRAWN else message.queue
                 body = marked_as_repeat(type, message.body)
-                work.send(queue, type, body, message.reference, message.subject)
+                work.send(message.queue, type, body, message.reference, message.subject)
                 sent += 1
     return sent

@@ -1,42 +1,70 @@
 """Deadlines are rows. This finds the next one and runs it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import timedelta
+from enum import IntEnum, auto
+from functools import cache
 
 from sqlalchemy import Select, case, func, select
-from sqlalchemy.orm import Session
 
-from settlement.service.delivery import cls_watch, expiry_run, limits, matching, reporting
-from settlement.service.delivery.follow_up import follow_up
-from settlement.service.delivery.step_names import Step
-from settlement.service.desk.case_kinds import Kind
-from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.registry import Registry
 from settlement.service.engine.transaction import Work
-from settlement.service.payments import reconciliation
 from settlement.store.tables import StepRow
 
-_RUN: dict[str, Callable[[Work, StepRow], object]] = {
-    Step.LIMITS: lambda work, step: limits.run(work, step.month, step.day),
-    Step.EXPIRY_RUN: lambda work, step: expiry_run.run(work, step.month),
-    Step.CHASE: lambda work, step: matching.chase_all(work, step.month, step.day),
-    Step.MATCHING_DEADLINE: lambda work, step: matching.deadline(work, step.month, step.day),
-    Step.CHECK_CLS: lambda work, step: cls_watch.check(work, step.month, step.day),
-    Step.FOLLOW_UP: lambda work, step: follow_up(work, step.month, step.subject),
-    Step.END_OF_DAY: lambda work, step: reconciliation.end_of_day(work, step.month, step.day),
-    Step.STATUS_REPORT: lambda work, step: reporting.status_report(work, step.month, step.day),
-}
-_RANK = case({step.value: rank for rank, step in enumerate(Step)}, value=StepRow.name)
-PENDING: Select[StepRow] = (
-    select(StepRow)
-    .where(StepRow.done_at.is_(None))
-    .order_by(StepRow.due_at, _RANK, StepRow.month, StepRow.day, StepRow.subject)
-)
-_NEXT = PENDING.limit(1)
 NEXT_DUE = select(func.min(StepRow.due_at)).where(StepRow.done_at.is_(None))
 
 
-def next_step(session: Session) -> StepRow | None:
-    return session.scalar(_NEXT)
+class Phase(IntEnum):
+    """Steps that fall due together run by phase, and within one as they were registered."""
+
+    DEADLINE = auto()
+    FOLLOW_UP = auto()
+    CLOSE = auto()
+
+
+@dataclass(frozen=True)
+class StepKind:
+    name: str
+    title: str
+    phase: Phase
+    run: Callable[[Work, StepRow], object]
+    for_member: bool = False  # its subject is a clearing member
+
+
+@dataclass(frozen=True)
+class StepFailed:
+    label: str
+    month: str
+    member: str | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class StepRecovered:
+    label: str
+
+
+@cache
+def kinds(registry: Registry) -> dict[str, StepKind]:
+    in_order = sorted(registry.all(StepKind), key=lambda kind: kind.phase)
+    return {str(kind.name): kind for kind in in_order}
+
+
+@cache
+def pending(registry: Registry) -> Select[StepRow]:
+    rank = case({name: place for place, name in enumerate(kinds(registry))}, value=StepRow.name)
+    order = StepRow.due_at, rank, StepRow.month, StepRow.day, StepRow.subject
+    return select(StepRow).where(StepRow.done_at.is_(None)).order_by(*order)
+
+
+@cache
+def _first(registry: Registry) -> Select[StepRow]:
+    return pending(registry).limit(1)
+
+
+def next_step(work: Work) -> StepRow | None:
+    return work.session.scalar(_first(work.registry))
 
 
 def label(step: StepRow) -> str:
@@ -45,16 +73,17 @@ def label(step: StepRow) -> str:
 
 def run(work: Work, step: StepRow) -> None:
     step.done_at = work.now  # first, so that the step can set itself again
-    _RUN[step.name](work, step)
+    kinds(work.registry)[step.name].run(work, step)
     if step.failures:
         step.failures = 0
-        resolve(work, Kind.step_failed, label(step), "the step has run")
+        work.emit(StepRecovered(label(step)))
 
 
 def postpone(work: Work, step: StepRow, error: Exception) -> None:
     """One member's broken step must not hold up everybody's deadlines."""
     step.due_at = work.now + timedelta(minutes=min(2**step.failures, 60))
     step.failures += 1
-    member = step.subject if step.name == Step.FOLLOW_UP else None
+    kind = kinds(work.registry).get(step.name)
+    member = step.subject if kind and kind.for_member else None
     reason = f"{label(step)} failed and changed nothing: {error!r:.500}"
-    open_case(work, Kind.step_failed, label(step), reason, month=step.month, member=member)
+    work.emit(StepFailed(label(step), step.month, member, reason))

@@ -4,11 +4,13 @@ import hashlib
 import json
 import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar, cast
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import ColumnElement, bindparam, select, tuple_
 from sqlalchemy.orm import Session
@@ -16,28 +18,47 @@ from sqlalchemy.orm import Session
 from settlement.bus.base import EVENTS, member_queue
 from settlement.domain.money import Money
 from settlement.logs import log
-from settlement.service.delivery.expiry_terms import Terms
-from settlement.service.delivery.step_names import Step
-from settlement.store import audit, books, meta
+from settlement.service.engine.registry import Registry
+from settlement.store import audit, meta
 from settlement.store.bulk import insert_rows
 from settlement.store.columns import Base
-from settlement.store.tables import CaseRow, ExpiryRow, LedgerRow, OutboxRow, StepRow
+from settlement.store.tables import CaseRow, LedgerRow, OutboxRow, StepRow
 
 Row = TypeVar("Row", bound=Base)
+Value = TypeVar("Value")
+Cache = dict[Hashable, tuple[Hashable, object]]
 WEBHOOK = "webhook"  # an outbox lane beside the queues
-WITHDRAWN = "withdrawn"  # in place of the queue, on a credit that was stopped in the outbox
 _NEVER = "2000-01-01T00:00Z"
 _STEPS = select(StepRow).where(tuple_(*StepRow.__mapper__.primary_key).in_(bindparam("keys")))
 _OPEN_CASES = select(CaseRow).where(CaseRow.closed_at.is_(None)).order_by(CaseRow.id)
 
 
+@dataclass(frozen=True)
+class Listener(Generic[Value]):
+    """How an area hears of what happens in one below it. It acts in the same transaction."""
+
+    event: type[Value]
+    react: Callable[["Work", Value], object]
+
+
+@dataclass(frozen=True)
+class House:
+    """The little that the engine and the desk need to know of the reference data."""
+
+    zone: Callable[["Work"], ZoneInfo]
+    clearing_members: Callable[["Work"], Sequence[str]]
+
+
 class Work:
-    def __init__(self, session: Session, now: datetime, actor: str, terms: dict[str, Terms]):
+    def __init__(
+        self, session: Session, now: datetime, actor: str, registry: Registry, cache: Cache
+    ) -> None:
         self.session = session
         self.now = now
         self.actor = actor
-        self._terms_by_digest = terms
-        self._expiries: dict[str, ExpiryRow] = {}
+        self.registry = registry
+        self.memo: dict[Hashable, Any] = {}  # what need be read only once in a transaction
+        self._cache = cache
         self._history: list[dict[str, Any]] = []
         self._recorded: list[dict[str, Any]] = []
         self._appended: defaultdict[type[Base], list[dict[str, Any]]] = defaultdict(list)
@@ -52,16 +73,28 @@ class Work:
     def open_cases(self) -> dict[tuple[str, str], CaseRow]:
         return {(c.kind, c.subject): c for c in self.session.scalars(_OPEN_CASES)}
 
-    def expiry(self, month: str) -> ExpiryRow:
-        if month not in self._expiries:
-            self._expiries[month] = self.session.get_one(ExpiryRow, month)
-        return self._expiries[month]
+    @property
+    def zone(self) -> ZoneInfo:
+        return self.registry.one(House).zone(self)
 
-    def terms(self, month: str) -> Terms:
-        expiry = self.expiry(month)
-        if expiry.digest not in self._terms_by_digest:
-            self._terms_by_digest[expiry.digest] = Terms(books.static_data(expiry))
-        return self._terms_by_digest[expiry.digest]
+    @property
+    def clearing_members(self) -> Sequence[str]:
+        return self.registry.one(House).clearing_members(self)
+
+    def when(self, moment: datetime) -> str:
+        return f"{moment.astimezone(self.zone):%a %d %b %H:%M %Z}"
+
+    def cached(self, name: Hashable, version: Hashable, build: Callable[[], Value]) -> Value:
+        """Kept across transactions. One may roll back, so a version must follow from content."""
+        known = self._cache.get(name)
+        if known is None or known[0] != version:
+            known = self._cache[name] = version, build()
+        return cast(Value, known[1])
+
+    def emit(self, event: object) -> None:
+        for listener in self.registry.all(Listener):
+            if isinstance(event, listener.event):
+                listener.react(self, event)
 
     def all(self, model: type[Row], *conditions: ColumnElement[bool]) -> Sequence[Row]:
         """In key order, so that a re-run does the same."""
@@ -139,14 +172,10 @@ class Work:
     def tell(self, member: str, event: str, subject: str, /, **facts: Any) -> None:
         self.announce(event, subject, member_queue(member), member=member, **facts)
 
-    def schedule(self, step: Step, month: str, day: date, due: datetime, subject: str = "") -> None:
+    def schedule(self, step: str, month: str, day: date, due: datetime, subject: str = "") -> None:
         """A step that is already waiting keeps the earlier of the two times."""
-        key = (month, day, step.value, subject)
+        key = (month, day, str(step), subject)
         self._steps[key] = min(due, self._steps.get(key, due))
-
-    def follow_up(self, month: str, member: str, due: datetime | None = None) -> None:
-        """Money moves only in a follow-up, so only after everything waiting has been read."""
-        self.schedule(Step.FOLLOW_UP, month, self.expiry(month).trade_date, due or self.now, member)
 
     def flush(self) -> None:
         self._flush_steps()

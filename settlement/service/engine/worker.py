@@ -16,9 +16,8 @@ from tenacity import RetryCallState, Retrying, stop_when_event_set, wait_exponen
 from settlement.clock import real_time
 from settlement.errors import SettlementError
 from settlement.logs import log
-from settlement.service.core import Service
+from settlement.service.engine.core import Engine
 from settlement.service.engine.outbox import first_unsent, relay
-from settlement.service.engine.watchdog import Watchdog
 from settlement.service.engine.webhook import Webhook
 from settlement.store.tables import HeartbeatRow
 
@@ -32,12 +31,16 @@ logging.getLogger("apscheduler").setLevel(logging.ERROR)
 
 
 class Worker:
-    def __init__(self, service: Service, webhook: str | None = None) -> None:
+    """`stuck` is asked again and again what has stopped moving."""
+
+    def __init__(
+        self, service: Engine, stuck: Callable[[], list[str]], webhook: str | None = None
+    ) -> None:
         self.service = service
         self.name = f"{socket.gethostname()}:{os.getpid()}"
         self.troubles: dict[str, str] = {}  # by job; empty when all is well
         self._stopping = threading.Event()
-        self._watchdog = Watchdog(service)
+        self._stuck = stuck
         self._scheduler = BackgroundScheduler(
             timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None}
         )
@@ -134,7 +137,7 @@ class Worker:
             session.flush()
 
     def _watch(self) -> None:
-        if stuck := self._watchdog.check():
+        if stuck := self._stuck():
             self.troubles["overdue"] = "; ".join(stuck)
         else:
             self.troubles.pop("overdue", None)

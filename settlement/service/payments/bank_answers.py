@@ -2,15 +2,18 @@
 
 from datetime import date
 
+from settlement.bus.base import BANK
 from settlement.domain import ledger
 from settlement.domain.money import Money
 from settlement.iso20022.camt054 import Entry, Notification
 from settlement.iso20022.pacs002 import StatusReport
 from settlement.service.desk import holds
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import open_case
+from settlement.service.engine.inbox import MessageRefused, WrongSender
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
+from settlement.service.payments.case_kinds import Kind
 from settlement.store.tables import ConfirmationRow, PaymentRow
 
 
@@ -78,10 +81,10 @@ def _count(work: Work, reference: str, payment: PaymentRow | None, entry: Entry,
 
 def _doubt(work: Work, reference: str, payment: PaymentRow | None, entry: Entry, why: str) -> None:
     if payment is None:
-        open_case(work, Kind.unexpected, reference, why, amounts=[entry.amount])
+        open_case(work, DeskKind.unexpected, reference, why, amounts=[entry.amount])
         return
     # Money that we counted may be gone again, so no credit may leave on the strength of it.
-    rail.open_payment_case(work, Kind.unexpected, payment, why, entry.amount)
+    rail.open_payment_case(work, DeskKind.unexpected, payment, why, entry.amount)
     holds.hold(work, payment.member, why)
 
 
@@ -92,7 +95,7 @@ def on_status_report(work: Work, report: StatusReport) -> str:
         if payment is None:
             subject = status.payment_reference or report.message_id
             reason = f"the bank reports {said} for {subject}, which we never sent"
-            open_case(work, Kind.unexpected, subject, reason)
+            open_case(work, DeskKind.unexpected, subject, reason)
             continue
         work.record(payment.reference, "bank.status", said, payment.member)
         if status.status == "RJCT" and payment.closed_at is None:
@@ -105,9 +108,14 @@ def on_status_report(work: Work, report: StatusReport) -> str:
     return next(filter(None, references), report.message_id)
 
 
-def hold_whom_it_names(work: Work, unreadable: bytes) -> None:
+def hold_whom_it_names(work: Work, refused: MessageRefused) -> None:
     """It may say that the debit is paid, so nobody is bought in over it."""
+    message = refused.message
+    if isinstance(refused.error, WrongSender) or (
+        refused.senders_are_verified and message.sender != BANK
+    ):
+        return
     for debit in rail.unmet_debits(work):
-        if debit.reference.encode() in unreadable:
+        if debit.reference.encode() in message.body:
             reason = f"a dead letter names {debit.reference}: ask the bank whether it is paid"
             holds.hold(work, debit.member, reason)

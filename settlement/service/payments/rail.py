@@ -11,10 +11,11 @@ from settlement.domain import ledger
 from settlement.domain.fx.late_delivery import in_banking_hours
 from settlement.domain.money import Money
 from settlement.iso20022 import pacs009, pacs010
-from settlement.service.desk import holds
-from settlement.service.desk.case_kinds import Kind
-from settlement.service.desk.cases import open_case, resolve
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.schedule import plan_follow_up
+from settlement.service.desk.cases import CaseKind, open_case, resolve
 from settlement.service.engine.transaction import Work
+from settlement.service.payments.case_kinds import Kind
 from settlement.store.tables import BatchRow, OutboxRow, PaymentRow
 
 _RELAY_TIME = timedelta(minutes=1)
@@ -29,7 +30,7 @@ def take(work: Work, batch: BatchRow, obligations: Iterable[Money]) -> list[Paym
 
 
 def _payment(work: Work, batch: BatchRow, money: Money) -> PaymentRow:
-    deadlines = work.terms(batch.month).deadlines(batch.value_date)
+    deadlines = terms_of(work, batch.month).deadlines(batch.value_date)
     direction = "credit" if money.amount > 0 else "debit"
     return PaymentRow(
         reference=f"{batch.reference}-{direction[0].upper()}{money.currency}",
@@ -50,7 +51,7 @@ def message_type(payment: PaymentRow) -> str:
 
 def send_debit(work: Work, debit: PaymentRow) -> None:
     if terms := _payment_terms(work, debit):
-        due = work.terms(debit.month).local(_with_notice(work, debit, work.now))
+        due = terms_of(work, debit.month).local(_with_notice(work, debit, work.now))
         terms["value_date"] = due.date()
         _send(work, debit, pacs010.write(pacs010.Debit(**terms, due_at=due)))
         debit.due_at = due
@@ -70,7 +71,7 @@ def owes(work: Work, member: str) -> bool:
 
 def release_credit(work: Work, credit: PaymentRow) -> None:
     if credit.due_at > work.heard_until:
-        work.follow_up(credit.month, credit.member, credit.due_at)
+        plan_follow_up(work, credit.month, credit.member, credit.due_at)
     elif not owes(work, credit.member) and (terms := _payment_terms(work, credit)):
         _send(work, credit, pacs009.write(pacs009.Credit(**terms)))
         reason = f"no debit is open: {credit.outstanding} goes to {credit.member}"
@@ -89,7 +90,7 @@ def keep_credit(work: Work, credit: PaymentRow) -> None:
 
 def _payment_terms(work: Work, payment: PaymentRow) -> dict[str, Any]:
     """Empty, with a case, if the member has no account in that currency."""
-    terms = work.terms(payment.month)
+    terms = terms_of(work, payment.month)
     account = terms.accounts.get((payment.member, payment.currency))
     if account is None:
         reason = f"{payment.member} has no {payment.currency} account for its {payment.direction}"
@@ -116,7 +117,7 @@ def _send(work: Work, payment: PaymentRow, body: bytes) -> None:
 
 
 def _with_notice(work: Work, debit: PaymentRow, told_at: datetime) -> datetime:
-    terms = work.terms(debit.month)
+    terms = terms_of(work, debit.month)
     due = max(debit.due_at, told_at + terms.notice_time)
     return in_banking_hours(terms.calendar, due, [debit.currency])
 
@@ -128,11 +129,11 @@ def is_overdue(work: Work, debit: PaymentRow) -> bool:
         latest = select(OutboxRow.sent_at).where(OutboxRow.subject == debit.reference)
         published = work.session.scalar(latest.order_by(OutboxRow.id.desc()).limit(1))
         if published is None:
-            work.follow_up(debit.month, debit.member, work.now + _RELAY_TIME)
+            plan_follow_up(work, debit.month, debit.member, work.now + _RELAY_TIME)
             return False
         debit.due_at = _with_notice(work, debit, published)
     if debit.due_at > work.heard_until:
-        work.follow_up(debit.month, debit.member, debit.due_at)
+        plan_follow_up(work, debit.month, debit.member, debit.due_at)
     return debit.due_at <= work.heard_until
 
 
@@ -148,7 +149,7 @@ def _close(work: Work, payment: PaymentRow) -> None:
 
 
 def open_payment_case(
-    work: Work, kind: Kind, payment: PaymentRow, reason: str, amount: Money | None = None
+    work: Work, kind: CaseKind, payment: PaymentRow, reason: str, amount: Money | None = None
 ) -> None:
     open_case(
         work,
@@ -160,14 +161,4 @@ def open_payment_case(
         value_date=payment.value_date,
         amounts=[amount or payment.outstanding],
         deadline=payment.due_at if payment.due_at > work.now else None,
-    )
-
-
-def may_resend(work: Work, payment: PaymentRow) -> bool:
-    """If the bank never had the first, a repeat is a release, and a credit's rules apply anew."""
-    if payment.is_debit:
-        return not payment.covered
-    member = payment.member
-    return not (
-        owes(work, member) or holds.in_default(work, member) or holds.is_blocked(work, member)
     )

@@ -6,10 +6,10 @@ from decimal import Decimal
 from settlement.domain import ledger
 from settlement.domain.money import ZERO, Money
 from settlement.service.desk import holds
-from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import resolve
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
+from settlement.service.payments.case_kinds import Kind
 from settlement.store.tables import BatchRow, ConfirmationRow, CoverRow, PaymentRow
 
 
@@ -59,7 +59,7 @@ def count_money(work: Work, payment: PaymentRow, at: datetime | None = None) -> 
         _open_excess_case(work, payment)
     else:
         resolve(work, Kind.late_money, payment.reference, "the money has been counted")
-    holds.wake(work, payment.member)
+    work.emit(holds.Woken(payment.member))
 
 
 def _count(work: Work, payment: PaymentRow, at: datetime) -> None:

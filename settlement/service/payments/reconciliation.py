@@ -11,11 +11,20 @@ from sqlalchemy import select
 from settlement.domain import ledger
 from settlement.domain.fx.lifecycle import OPEN
 from settlement.domain.money import ZERO, Money, net_by_currency
-from settlement.service.delivery.step_names import Step
-from settlement.service.desk.case_kinds import Kind
+from settlement.service.delivery.case_kinds import Kind as DeliveryKind
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.schedule import Step
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import BatchRow, CaseRow, ConfirmationRow, InstructionRow, LedgerRow
+from settlement.service.payments.case_kinds import Kind
+from settlement.store.tables import (
+    BatchRow,
+    CaseRow,
+    ConfirmationRow,
+    InstructionRow,
+    LedgerRow,
+    StepRow,
+)
 from settlement.wording import count, listed, some
 
 Balances = defaultdict[tuple[str, str, str], Decimal]  # by account, reference and currency
@@ -27,8 +36,9 @@ class Break(NamedTuple):
     difference: Money
 
 
-def end_of_day(work: Work, month: str, value_date: date) -> None:
+def end_of_day(work: Work, step: StepRow) -> None:
     """Runs again every exchange day until the value date has nothing open."""
+    month, value_date = step.month, step.day
     busy = _report_unsettled(work, month, value_date)
     posted = _posted(work, value_date)
     breaks = [*_against_confirmations(work, value_date, posted), *_not_flat(posted, busy)]
@@ -36,7 +46,7 @@ def end_of_day(work: Work, month: str, value_date: date) -> None:
     outcome = count(len(breaks), "break") if breaks else "it agrees with CLS and the banks"
     work.record(month, "ledger.reconciled", f"the ledger of {value_date} is checked: {outcome}")
     if busy:
-        calendar = work.terms(month).calendar
+        calendar = terms_of(work, month).calendar
         tomorrow = calendar.add_days(calendar.day_of(work.now), 1)
         due = calendar.at(tomorrow, calendar.times.end_of_day)
         work.schedule(Step.END_OF_DAY, month, value_date, due)
@@ -51,7 +61,7 @@ def _report_unsettled(work: Work, month: str, value_date: date) -> set[str]:
     for member, rows in by_member.items():
         open_case(
             work,
-            Kind.unsettled,
+            DeliveryKind.unsettled,
             f"{member}/{value_date}",
             f"{member} has {count(len(rows), 'open instruction')} for {value_date} "
             f"({listed(sorted({row.state for row in rows}))}): "

@@ -9,7 +9,7 @@ from settlement.bus.base import INBOUND, PROVIDER, BusError, Message
 from settlement.bus.embedded import EmbeddedBus
 from settlement.intake import read_book
 from settlement.service.core import Service
-from settlement.service.engine import watchdog
+from settlement.service.desk import watchdog
 from settlement.service.engine.recovery import after_restore
 from settlement.service.engine.webhook import Webhook, WebhookError
 from settlement.service.engine.worker import Worker
@@ -39,7 +39,7 @@ def netted(tmp_path):
 
 @contextmanager
 def working(service):
-    worker = Worker(service)
+    worker = service.worker()
     worker.start()
     try:
         yield worker

@@ -2,10 +2,10 @@
 
 import time
 
-from settlement.service.core import Service
 from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine import steps
+from settlement.service.engine.core import Engine
 from settlement.service.engine.outbox import first_unsent
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import CaseRow
@@ -15,7 +15,7 @@ _OVERDUE = CaseRow.kind == Kind.overdue.name, CaseRow.closed_at.is_(None)
 
 
 class Watchdog:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Engine) -> None:
         self._service = service
         self._first_seen: dict[str, float] = {}
 
@@ -35,8 +35,8 @@ class Watchdog:
 
 def _first_in_line(work: Work) -> dict[str, str]:
     waiting = {}
-    if (step := steps.next_step(work.session)) and step.due_at <= work.now:
-        since = work.terms(step.month).when(step.due_at)
+    if (step := steps.next_step(work)) and step.due_at <= work.now:
+        since = work.when(step.due_at)
         waiting["steps"] = f"{steps.label(step)} has been waiting since {since}"
     if message := first_unsent(work.session):
         what = f"message {message.id}, {message.type} {message.reference} for {message.queue}"

@@ -1,0 +1,13 @@
+"""The areas that the service is made of, from the bottom up. A new one adds its name here."""
+
+from settlement.service.delivery.area import DELIVERY
+from settlement.service.desk.area import DESK
+from settlement.service.desk.cases import CaseKind
+from settlement.service.engine import steps
+from settlement.service.engine.registry import Registry
+from settlement.service.payments.area import PAYMENTS
+
+AREAS = DESK, PAYMENTS, DELIVERY
+REGISTRY = Registry(*AREAS)
+CASE_KINDS = {kind.name: kind.value for kind in REGISTRY.all(CaseKind)}
+STEP_TITLES = {name: kind.title for name, kind in steps.kinds(REGISTRY).items()}

@@ -1,0 +1,141 @@
+"""What FX delivery registers."""
+
+from zoneinfo import ZoneInfo
+
+from settlement.bus.base import PROVIDER
+from settlement.domain.fx.settings import Times
+from settlement.iso20022.fxtr008 import TradeStatus
+from settlement.iso20022.fxtr017 import Allegement
+from settlement.notices import Execution
+from settlement.service.delivery import (
+    acks,
+    buy_in_fills,
+    by_hand,
+    cls_watch,
+    expiry_run,
+    limits,
+    matching,
+    member_actions,
+    message_actions,
+    reporting,
+    schedule,
+    statuses,
+)
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.fin_messages import name_of
+from settlement.service.delivery.follow_up import follow_up
+from settlement.service.delivery.schedule import Step
+from settlement.service.desk.actions import RECORD, RESEND, Action, Detail, Part, always, never
+from settlement.service.desk.details import AMOUNT, what
+from settlement.service.desk.holds import Woken
+from settlement.service.engine.decoding import Reader
+from settlement.service.engine.inbox import Handler, Prefetch, only_from
+from settlement.service.engine.recovery import Unanswered
+from settlement.service.engine.steps import Phase, StepKind
+from settlement.service.engine.transaction import House, Listener, Work
+from settlement.service.payments import reconciliation
+from settlement.store.tables import ExpiryRow, InstructionRow
+from settlement.swift.acks import Ack
+
+_MEMBER = "a clearing member"
+_AT_FAULT = Detail("at_fault", "With ccp there is no penalty.", ("member", "ccp"))
+
+_STEPS = (
+    StepKind(Step.LIMITS, "Limit test", Phase.DEADLINE, limits.run),
+    StepKind(Step.EXPIRY_RUN, "Netting and messages", Phase.DEADLINE, expiry_run.run_when_due),
+    StepKind(Step.CHASE, "Chasers", Phase.DEADLINE, matching.chase_all),
+    StepKind(Step.MATCHING_DEADLINE, "Matching deadline", Phase.DEADLINE, matching.deadline),
+    StepKind(Step.CHECK_CLS, "Check on the provider", Phase.FOLLOW_UP, cls_watch.check),
+    StepKind(Step.FOLLOW_UP, "Follow-up", Phase.FOLLOW_UP, follow_up, for_member=True),
+    StepKind(Step.END_OF_DAY, "End of day", Phase.CLOSE, reconciliation.end_of_day),
+    StepKind(Step.STATUS_REPORT, "Status report", Phase.CLOSE, reporting.status_report),
+)
+
+_MESSAGES = (
+    Reader(b"{1:", acks.read),
+    Reader(b"{", Execution.model_validate_json),
+    Prefetch(statuses.instructions_named),
+    Handler(TradeStatus, only_from(PROVIDER), statuses.on_status),
+    Handler(Allegement, only_from(PROVIDER), statuses.on_allegement),
+    Handler(Ack, acks.senders, acks.on_ack),
+    Handler(Execution, buy_in_fills.senders, buy_in_fills.on_execution),
+    Unanswered(message_actions.repeat_unanswered),
+)
+
+_ACTIONS = (
+    Action("chase", "Send a chaser now.", _MEMBER, message_actions.chase, never),
+    Action(
+        "amend",
+        "Send an AMND of the MT300 and the MT304.",
+        "an unmatched instruction",
+        message_actions.amend,
+        always,
+        (Detail("agent_bic", "The member's CLS agent, if it has changed."),),
+    ),
+    Action(
+        "late_delivery",
+        "Rescind now, and settle through the payment banks.",
+        "an instruction, or a clearing member for all its unmatched ones",
+        member_actions.late_delivery,
+        always,
+        (_AT_FAULT,),
+    ),
+    Action(
+        "close_out", "Approve the proposed close-out.", _MEMBER, member_actions.close_out, always
+    ),
+    Part(
+        RESEND,
+        "an MT300, an MT304",
+        lambda work, reference: name_of(reference),
+        message_actions.resend_fin,
+        second_person=lambda reference: name_of(reference) is None,  # these move no money
+    ),
+    Part(RESEND, "an order", buy_in_fills.find, message_actions.resend_order),
+    Part(
+        RECORD,
+        "an instruction",
+        lambda work, reference: work.session.get(InstructionRow, reference),
+        by_hand.record_instruction,
+        (what(*by_hand.PROVIDER_SAID, "not_settled"), _AT_FAULT),
+    ),
+    Part(
+        RECORD,
+        "an order",
+        buy_in_fills.find,
+        by_hand.record_order,
+        (
+            what("filled", "refused"),
+            AMOUNT,
+            Detail("paid", "What a filled order cost, in the currency paid."),
+            Detail("fee", "A filled order's costs in EUR."),
+        ),
+    ),
+    Part(
+        RECORD,
+        "an expiry month",
+        lambda work, month: work.session.get(ExpiryRow, month),
+        by_hand.run_late,
+        (what("run"),),
+    ),
+)
+
+
+def _zone(work: Work) -> ZoneInfo:
+    loaded = work.all(ExpiryRow)
+    return terms_of(work, loaded[-1].month).calendar.zone if loaded else ZoneInfo(Times().zone)
+
+
+def _clearing_members(work: Work) -> list[str]:
+    books = (terms_of(work, expiry.month).book for expiry in work.all(ExpiryRow))
+    return sorted({member.id for book in books for member in book.clearing_members})
+
+
+DELIVERY = (
+    *Kind,
+    *_STEPS,
+    *_MESSAGES,
+    *_ACTIONS,
+    Listener(Woken, schedule.on_woken),
+    House(_zone, _clearing_members),
+)

@@ -1,0 +1,91 @@
+"""Actions on messages: chase, resend and amend."""
+
+import re
+from collections.abc import Collection
+
+from sqlalchemy import select
+
+from settlement import notices, swift
+from settlement.bus.base import PROVIDER, member_queue
+from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN
+from settlement.domain.fx.references import CANCELLATION, message_reference
+from settlement.service.delivery import fin_messages, matching
+from settlement.service.delivery.expiry_terms import months_of
+from settlement.service.desk import holds
+from settlement.service.desk.actions import Details, Refused
+from settlement.service.engine.resending import resend as send_again
+from settlement.service.engine.transaction import Work
+from settlement.store.tables import CoverRow, InstructionRow, PaymentRow
+from settlement.wording import count, listed
+
+
+def chase(work: Work, member: str, details: Details) -> str:
+    chased = sum(matching.chase(work, month, member) for month in months_of(work, member))
+    if not chased:
+        raise Refused(f"{member} has nothing unmatched to be chased about")
+    return f"chase {member} about {count(chased, 'instruction')}"
+
+
+def resend_order(work: Work, reference: str, details: Details) -> str:
+    (order,) = work.all(CoverRow, CoverRow.reference == reference)
+    if order.answered_at:
+        raise Refused(f"{reference} has been answered, so it is not sent again")
+    if holds.is_blocked(work, work.session.get_one(PaymentRow, order.debit).member):
+        raise Refused(f"{reference} may not go out while its member is on hold")
+    send_again(work, [reference], notices.Order.TYPE)
+    return f"send the order for {order.wanted_money} again, as {reference}"
+
+
+def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
+    columns = InstructionRow.reference, InstructionRow.member, InstructionRow.state
+    query = select(*columns).where(InstructionRow.state.in_(OPEN)).order_by(columns[0])
+    pending = work.session.execute(query).all()
+    advised = [name for name, _, state in pending if PROVIDER in queues and state in IN_CLS]
+    confirmed = [name for name, member, _ in pending if member_queue(member) in queues]
+    orders = work.all(CoverRow, CoverRow.answered_at.is_(None), CoverRow.route.in_(sorted(queues)))
+    return (
+        send_again(work, advised, "MT304", whole_chain=True)
+        + send_again(work, confirmed, "MT300", whole_chain=True)
+        + send_again(work, [order.reference for order in orders], notices.Order.TYPE)
+    )
+
+
+def resend_fin(work: Work, reference: str, details: Details) -> str:
+    name = fin_messages.name_of(reference)
+    assert name
+    row = instruction(work, name.instruction)
+    latest = message_reference(row.reference, name.type, fin_messages.version_of(row, name.type))
+    if reference != latest:
+        raise Refused(f"the {name.type} that counts is {latest}: resend that one")
+    if name.type == "MT304" and row.state not in IN_CLS:
+        raise Refused(f"{row.reference} is {row.state}: its MT304 could put it into CLS again")
+    send_again(work, [row.reference], name.type)
+    work.record(row.reference, "resent", f"{name.type} {reference}", row.member)
+    return f"send {name.type} {reference} again, marked as a possible duplicate"
+
+
+def amend(work: Work, reference: str, details: Details) -> str:
+    """Amounts and dates follow from the book, so only the member's agent can change."""
+    row = instruction(work, reference)
+    versions = row.mt300_version, row.mt304_version
+    if row.state not in NOT_MATCHED:
+        raise Refused(f"{reference} is {row.state}: only an unmatched instruction is amended")
+    if max(versions) + 1 >= CANCELLATION:
+        raise Refused(f"{reference} has been amended as often as its references allow")
+    if agent := details.get("agent_bic", "").upper():
+        if not re.fullmatch(r"[A-Z]{6}[A-Z0-9]{2}([A-Z0-9]{3})?", agent):
+            raise Refused(f"{agent!r} is not a BIC of 8 or 11 characters")
+        row.agent_bic = agent.ljust(11, "X")
+    try:
+        sent = [fin_messages.send_next(work, row, type) for type in ("MT300", "MT304")]
+    except swift.FinError as error:
+        raise Refused(str(error)) from None
+    via = f"through {row.agent_bic}" if row.agent_bic else "with the same terms"
+    work.record(reference, "amended", f"{listed(sent)}, {via}", row.member)
+    return f"amend {reference} {via}, as {listed(sent)}"
+
+
+def instruction(work: Work, reference: str) -> InstructionRow:
+    if row := work.session.get(InstructionRow, reference):
+        return row
+    raise Refused(f"there is no instruction {reference!r}")

@@ -1,0 +1,35 @@
+"""What payments register."""
+
+from settlement.bus.base import BANK
+from settlement.iso20022.camt054 import Notification
+from settlement.iso20022.pacs002 import StatusReport
+from settlement.service.desk.actions import RECORD, RESEND, Action, Detail, Part, always
+from settlement.service.desk.details import AMOUNT, what
+from settlement.service.desk.holds import PaymentsStopped
+from settlement.service.engine.inbox import Handler, MessageRefused, only_from
+from settlement.service.engine.recovery import Unanswered
+from settlement.service.engine.transaction import Listener, Work
+from settlement.service.payments import bank_answers, by_hand, defaults, repeats
+from settlement.service.payments.case_kinds import Kind
+from settlement.store.tables import PaymentRow
+
+_AT = Detail("at", "When it happened, as 2026-11-20T01:00. By default now.")
+_OF_PAYMENT = what("paid", "returned", "refused"), AMOUNT
+
+
+def _payment(work: Work, reference: str) -> PaymentRow | None:
+    return work.session.get(PaymentRow, reference)
+
+
+PAYMENTS = (
+    *Kind,
+    Handler(Notification, only_from(BANK), bank_answers.on_notification),
+    Handler(StatusReport, only_from(BANK), bank_answers.on_status_report),
+    Unanswered(repeats.repeat_unanswered),
+    Listener(MessageRefused, bank_answers.hold_whom_it_names),
+    Listener(PaymentsStopped, repeats.withdraw_credits),
+    Action("default", "Declare a default.", "a clearing member", defaults.declare, always, (_AT,)),
+    Part(RECORD, "a payment", _payment, by_hand.record_payment, _OF_PAYMENT),
+    Part(RECORD, "a statement", by_hand.claimed_by, by_hand.record_claim, (what("paid"),)),
+    Part(RESEND, "a payment", _payment, repeats.resend),
+)

@@ -1,0 +1,88 @@
+"""Recording money that moved outside the service, so that the flow goes on from there."""
+
+from collections.abc import Sequence
+
+from settlement.domain import ledger
+from settlement.domain.money import EUR, ZERO, Money
+from settlement.service.delivery.schedule import plan_follow_up
+from settlement.service.desk import holds
+from settlement.service.desk.actions import Details, Refused
+from settlement.service.desk.cases import resolve
+from settlement.service.desk.details import money_given, what_happened
+from settlement.service.engine.transaction import Work
+from settlement.service.payments import rail, receipts
+from settlement.service.payments.case_kinds import Kind
+from settlement.store.tables import ChargeRow, OutboxRow, PaymentRow
+
+
+def record_payment(work: Work, reference: str, details: Details) -> str:
+    payment = work.session.get_one(PaymentRow, reference)
+    choices = "paid", "returned", *([] if payment.is_debit else ["refused"])
+    what = what_happened(details, reference, *choices)
+    if what == "paid":
+        return _paid(work, payment, details)
+    return _returned(work, payment) if what == "returned" else _refused(work, payment)
+
+
+def _paid(work: Work, payment: PaymentRow, details: Details) -> str:
+    """The amount is the total so far, so that the bank's own confirmation cannot add to it."""
+    most = payment.amount - payment.covered
+    total = money_given(details, "amount", payment.currency, otherwise=most)
+    if payment.closed_at:
+        raise Refused(f"{payment.reference} is closed: nothing of it is open")
+    if not payment.paid < total.amount <= most:
+        known, due = Money(payment.paid, payment.currency), Money(most, payment.currency)
+        raise Refused(f"give the total paid so far: more than {known} and at most {due}")
+    if not payment.is_debit and payment.sent_at is None:
+        _check_may_be_paid(work, payment, total)
+        payment.sent_at = work.now
+    receipts.by_hand(work, payment, total)
+    return f"count {total} in all as paid on {payment.reference}"
+
+
+def _check_may_be_paid(work: Work, credit: PaymentRow, total: Money) -> None:
+    """A hold is no bar: it is how an operator keeps the service from paying as well."""
+    member = credit.member
+    if rail.owes(work, member) or holds.in_default(work, member) or holds.is_stopped(work, member):
+        raise Refused(f"{credit.reference} is withheld: {member} may not be paid now")
+    if total != credit.outstanding:
+        raise Refused(f"a credit that was never sent is paid whole: {credit.outstanding}")
+
+
+def _refused(work: Work, credit: PaymentRow) -> str:
+    if credit.sent_at is None or credit.reported:
+        raise Refused(f"{credit.reference} is not a credit that was sent and not paid at all")
+    if work.all(OutboxRow, OutboxRow.subject == credit.reference, OutboxRow.sent_at.is_(None)):
+        raise Refused(f"{credit.reference} is still in the outbox: hold {credit.member} to stop it")
+    credit.sent_at = None
+    for kind in (Kind.payment_refused, Kind.credit_unconfirmed):
+        resolve(work, kind, credit.reference, "the bank will not pay it")
+    plan_follow_up(work, credit.month, credit.member)
+    return f"take the bank's word that {credit.outstanding} on {credit.reference} was never paid"
+
+
+def _returned(work: Work, payment: PaymentRow) -> str:
+    excess = payment.excess
+    if not excess.amount or receipts.order_is_out(work, payment):
+        raise Refused(f"{payment.reference} has no money to send back")
+    receipts.note_return(work, payment)
+    plan_follow_up(work, payment.month, payment.member)
+    return f"count the excess {excess} on {payment.reference} as sent back"
+
+
+def claimed_by(work: Work, statement: str) -> Sequence[ChargeRow]:
+    return work.all(ChargeRow, ChargeRow.statement == statement, ChargeRow.borne_by == "member")
+
+
+def record_claim(work: Work, statement: str, details: Details) -> str:
+    what_happened(details, statement, "paid")
+    charges = claimed_by(work, statement)
+    if charges[0].paid_at:
+        raise Refused(f"{statement} has been paid")
+    total = Money(sum((charge.amount_eur for charge in charges), ZERO), EUR)
+    for charge in charges:
+        charge.paid_at = work.now
+    member = charges[0].member
+    work.post(statement, charges[0].value_date, ledger.BY_HAND, ledger.claims(member), total)
+    resolve(work, Kind.claim, statement, f"{member} has paid {total}")
+    return f"count {total} as collected from {member}"
