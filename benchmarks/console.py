@@ -58,7 +58,7 @@ def run_to(service: Service, moment: str) -> None:
 def night_of_expiry(service: Service, folder: Path, instructions: int) -> None:
     """Nothing has matched, and every message still waits in the outbox."""
     write_book(folder, positions=MEMBERS * 120, members=MEMBERS, strikes=1)
-    service.clock.set(datetime.fromisoformat(f"{MONTH}-18T12:00+01:00"))
+    service.clock.set(datetime.fromisoformat(f"{MONTH}-18T17:00+01:00"))
     service.load(read_book(folder, MONTH).book, "benchmark")
     service.keep_queues()
     run_to(service, "18T22:30")

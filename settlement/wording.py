@@ -16,9 +16,9 @@ def either(items: Iterable[str]) -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def some(items: Sequence[str], most: int = 3) -> str:
+def some(items: Sequence[str], most: int = 3, between: str = ", ") -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
+    return between.join(items[:most]) + more
 
 
 def printable(text: str) -> str:
@@ -26,3 +26,7 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def headed(headline: str, lines: Iterable[str]) -> str:
+    return "\n  ".join([headline, *map(printable, lines)])

@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from settlement.cli.access import opened, read_password
 from settlement.cli.options import Database
-from settlement.cli.text import hanging
+from settlement.cli.text import hanging, table
 from settlement.console.access import logins, tokens
 from settlement.console.access.people import AccessError
 from settlement.service.actions import ACTIONS, Action
@@ -127,5 +127,8 @@ def list_requests(
     for request in requests:
         print(hanging(f"{request.reference} is {request.state}: ", request.result))
         print(hanging(f"  asked by {request.requested_by}: ", request.reason))
+        for change in request.changes if request.state == "pending" else ():
+            lines = ((line.field, line.old or "-", line.new or "-") for line in change.lines)
+            print(table((printable(change.name), "Old", "New"), lines, indent="    "))
     if not requests:
         print("Nothing has been decided." if decided else "Nothing waits for approval.")

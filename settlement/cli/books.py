@@ -39,7 +39,7 @@ def open_book(
         folder, month, confirm_prices=confirm_prices, day=day, need_prices=need_prices
     )
     gc.freeze()  # the book lives as long as the command, so the collector need not visit it
-    _tell("warning", loaded.warnings)
+    tell_of("warning", loaded.warnings)
     return loaded.book
 
 
@@ -82,13 +82,13 @@ def check(
         found = {"faults": list(map(asdict, faults)), "warnings": list(map(asdict, warnings))}
         print(json.dumps({"ok": not faults, "expiry": expiry, **found}, indent=2))
     else:
-        _tell("fault", faults)
-        _tell("warning", warnings)
+        tell_of("fault", faults)
+        tell_of("warning", warnings)
         print(f"{summary}, {_count(warnings, 'warning')}.")
     raise typer.Exit(1 if faults else 0)
 
 
-def _tell(kind: str, findings: Sequence[Fault]) -> None:
+def tell_of(kind: str, findings: Sequence[Fault]) -> None:
     for finding in findings:
         print(f"{kind}: {finding}", file=sys.stderr)
 

@@ -1,7 +1,6 @@
-"""`load`, `serve` and `clock`: the lasting service."""
+"""`serve` and `clock`: the lasting service."""
 
 import getpass
-import sys
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -9,14 +8,10 @@ from zoneinfo import ZoneInfo
 import typer
 
 from settlement.bus.embedded import EmbeddedBus
-from settlement.cli.books import ConfirmPrices, open_book
-from settlement.cli.options import BookFolder, Broker, ClockFile, Database, Month, Prefix
-from settlement.cli.progress import progress
+from settlement.cli.options import Broker, ClockFile, Database, Prefix
 from settlement.clock import ClockError, RehearsalClock, moment_of
 from settlement.domain.fx.settings import Times
 from settlement.logs import log, log_as_json
-from settlement.service.core import Service
-from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.wiring import Deployment, open_service, prepare_to_serve, revealed
 
 
@@ -26,41 +21,6 @@ def shell_user() -> str:
         return f"shell:{getpass.getuser()}"
     except (KeyError, OSError):  # a container's user may have no name
         return "shell"
-
-
-def load(
-    folder: BookFolder,
-    expiry: Annotated[str | None, Month] = None,
-    database: Database = None,
-    clock: ClockFile = None,
-    confirm_prices: ConfirmPrices = False,
-) -> None:
-    """Load a book's earliest month, or --expiry. Until the expiry run, a new one replaces it."""
-    with progress() as show:
-        show(f"Reading {folder}")
-        book = open_book(folder, expiry, confirm_prices, need_prices=False)
-        show(f"Storing {len(book.positions):,} positions")
-        with open_service(Deployment.given(database=database, clock=clock), True) as service:
-            done = service.load(book, shell_user())
-            print(f"{done} (database {service.store.name})")
-            _tell_next(service, book.month)
-
-
-def _tell_next(service: Service, month: str) -> None:
-    with service.look() as work:
-        terms = terms_of(work, month)
-        calendar = terms.calendar
-        if expiry_of(work, month).ran_at:
-            return
-        if work.now < terms.first_deadline:
-            run = calendar.at(terms.trade_date, calendar.times.expiry_run)
-            print(f"`fxsettle serve` nets and sends it on {terms.when(max(run, work.now))}.")
-        else:
-            print(
-                f"warning: the matching deadline of {month} has passed, so nothing will be sent "
-                "unless two operators say so. To rehearse it, use `fxsettle clock` and --clock",
-                file=sys.stderr,
-            )
 
 
 def serve(

@@ -22,6 +22,7 @@ from settlement.domain.fx.lifecycle import FINAL, outcome
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.errors import SettlementError
 from settlement.rehearsal import Rehearsal, rehearse, results
+from settlement.rehearsal.feed import Feed
 from settlement.reports import Report
 from settlement.service.delivery.expiry_terms import expiry_of
 from settlement.service.engine.transaction import Work
@@ -57,7 +58,14 @@ def simulate(
         book, behaviour = open_book(folder, expiry, confirm_prices), open_scenario(scenario)
         with (
             output_folder(out) as draft,
-            rehearse(book, behaviour, broker=broker, database=database, prefix=prefix) as stage,
+            rehearse(
+                book,
+                behaviour,
+                broker=broker,
+                database=database,
+                prefix=prefix,
+                feed=Feed(signs_off=True),
+            ) as stage,
         ):
             zone = stage.calendar.zone
             stage.run_to_end(lambda moment: show(f"{moment.astimezone(zone):%a %d %b %H:%M}"))

@@ -10,8 +10,8 @@ from settlement.cli.options import AsJson, Database
 from settlement.cli.text import hanging, table
 from settlement.domain.fx.lifecycle import State
 from settlement.service.areas import CASE_KINDS
+from settlement.service.delivery import final_inputs
 from settlement.service.delivery.cls_watch import funding_need
-from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.progress import states_by_member
 from settlement.service.desk.cases import most_urgent_first
 from settlement.service.engine import steps
@@ -54,9 +54,13 @@ def _funding(work: Work, month: str) -> dict[str, dict[str, str]]:
 
 
 def _print_expiry(work: Work, expiry: ExpiryRow) -> None:
-    when = terms_of(work, expiry.month).when
+    when = work.when
     if not expiry.ran_at:
         print(f"\nExpiry {expiry.month}: loaded {when(expiry.loaded_at)}, not netted yet")
+        age = final_inputs.age(work, expiry.loaded_at, expiry.positions_at, expiry.prices_at)
+        print(hanging("  ", f"Its {age}."))
+        why_not = final_inputs.why_not(work, expiry.month)
+        print(hanging("  ", f"It is not final: {why_not}." if why_not else "It is final."))
         return
     print(f"\nExpiry {expiry.month}: netted {when(expiry.ran_at)}")
     by_member = states_by_member(work.session, expiry.month)
@@ -98,6 +102,8 @@ def _expiry_json(work: Work, expiry: ExpiryRow) -> dict[str, Any]:
     by_member = states_by_member(work.session, expiry.month)
     return {
         "expiry": expiry.month,
+        "loaded_at": expiry.loaded_at,
+        "final": not final_inputs.why_not(work, expiry.month),
         "netted_at": expiry.ran_at,
         "states": sum(map(Counter, by_member.values()), Counter[State]()),
         "members": by_member,

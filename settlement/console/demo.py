@@ -5,7 +5,8 @@ from settlement.console.access.people import Role
 from settlement.console.server import address_of, listen, server_for, stopped_by_signals
 from settlement.console.site import Site
 from settlement.console.stepping import Stepper
-from settlement.rehearsal.stage import OPERATORS, Rehearsal
+from settlement.rehearsal.feed import OPERATORS
+from settlement.rehearsal.stage import Rehearsal
 
 _CAST = {**dict.fromkeys(OPERATORS, Role.OPERATOR), "viewer1": Role.VIEWER}
 

@@ -40,6 +40,7 @@ def for_case(case: CaseRow) -> list[Offer]:
     kind, subject, member = case.kind, case.subject, case.member or ""
     offers = {
         Delivery.limit_2.name: [Offer("close_out", member)],
+        Delivery.inputs_not_final.name: [Offer("confirm", subject)],
         Delivery.expiry_overdue.name: _record(subject, "run"),
         Delivery.unmatched.name: [Offer("chase", member), Offer("late_delivery", member)],
         Delivery.nak.name: [Offer("amend", subject)] if name_of(subject) else [],

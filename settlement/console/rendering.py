@@ -15,6 +15,7 @@ from settlement.console.views.pulse import pulse
 from settlement.console.visits import Visit
 from settlement.domain.money import Money
 from settlement.service.areas import CASE_KINDS, STEP_TITLES
+from settlement.service.desk.requests import is_own
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import RequestRow
 from settlement.wording import count
@@ -37,6 +38,7 @@ _TEMPLATES.globals |= {
     "Offer": offers.Offer,
     "action_title": wording.action_title,
     "offers_for_case": offers.for_case,
+    "is_own": is_own,
     "side_by_side": side_by_side,
 }
 _DONE = "done"  # names the request whose outcome the next page reports

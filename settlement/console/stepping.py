@@ -19,7 +19,8 @@ from settlement.store import meta
 from settlement.store.tables import InstructionRow, PaymentRow, StepRow
 
 _PARTIES = {BANK: "the banks book payments", MARKET: "the market answers"}
-_CHECKS = (Step.CHECK_CLS, Step.FOLLOW_UP)  # they mostly find nothing to do
+# They mostly find nothing to do.
+_CHECKS = (Step.BOOK_DUE, Step.CHECK_INPUTS, Step.CHECK_CLS, Step.FOLLOW_UP)
 
 
 class Outlook(NamedTuple):
@@ -80,6 +81,8 @@ class Stepper:
     def _expected(self) -> Iterator[tuple[datetime, str]]:
         with self._stage.service.look() as work:
             yield from _foreseen(work)
+        if moment := self._stage.feed.next_load():
+            yield moment, "the final book arrives"
         for party in self._stage.parties:
             # The provider also wakes for the CLS cycle, of which we hear nothing until it is over.
             if party.name != PROVIDER and (moment := party.next_wakeup()):

@@ -30,6 +30,9 @@ _ACTIONS = {
     "record": "Record by hand",
     "note": "Add a note",
     "close": "Close case",
+    "confirm": "Confirm the book",
+    "change_reference": "Change reference data",
+    "change_exercises": "Change exercise requests",
 }
 
 

@@ -1,4 +1,4 @@
-"""Members, and the accounts at which they pay and are paid."""
+"""Members, the accounts at which they pay and are paid, and whom to call."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -25,3 +25,12 @@ class BankAccount:
     currency: str
     bank_bic: str
     account: str
+
+
+@dataclass(frozen=True, slots=True)
+class Contact:
+    member: str
+    name: str
+    role: str = ""
+    phone: str = ""
+    email: str = ""

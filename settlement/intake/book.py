@@ -12,7 +12,9 @@ from settlement.domain.calendar import CalendarError
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
 from settlement.domain.fx.exercise import refusals
-from settlement.domain.fx.prices import MissingPrice, prices_of
+from settlement.domain.fx.prices import MissingPrice, contradicted_prices, prices_of
+from settlement.domain.reference_data import ReferenceData
+from settlement.intake.contacts import read_contacts
 from settlement.intake.faults import Fault, Findings, Place
 from settlement.intake.folder import Folder
 from settlement.intake.market import Market
@@ -54,8 +56,24 @@ def read_book(
             draft.check_against_rates(day or expiry, expiry, confirm_prices)
         if findings.clean:
             draft.warn_of_refusals()
+            draft.warn_of_contradicted_prices()
     findings.raise_faults()
     return Loaded(draft.book, findings.warnings)
+
+
+def read_reference_data(folder: Path) -> tuple[ReferenceData, list[Fault]]:
+    """With its warnings. It needs only the settings and the members of a book."""
+    findings = Findings()
+    files = Folder(folder, findings)
+    settings, roster = SettingsFile(files.settings, findings).settings, read_roster(files, findings)
+    known = Known(settings, roster.ids)
+    accounts = read_accounts(files.optional("accounts"), known, roster.members, findings)
+    contacts = read_contacts(files.optional("contacts"), known, findings)
+    files.warn_of_strangers()
+    findings.raise_faults()
+    closed = settings.calendar.closed
+    data = ReferenceData(settings.house, roster.members, accounts, contacts, closed)
+    return data, findings.warnings
 
 
 @contextmanager
@@ -105,6 +123,8 @@ class _Draft:
             quotes=[quote for _, quote in market.quotes],
             exercises=list(self._requests),
             thresholds=read_thresholds(self._file("thresholds"), known, findings),
+            contacts=read_contacts(self._file("contacts"), known, findings),
+            other_months=held.other_months,
         )
         folder.warn_of_strangers()
 
@@ -207,6 +227,11 @@ class _Draft:
             if opens < quote.time <= close and quote.product not in given:
                 reference.check(place, "bid", quote.product, quote.bid)
                 reference.check(place, "ask", quote.product, quote.ask)
+
+    def warn_of_contradicted_prices(self) -> None:
+        for future, problem in contradicted_prices(self.book).items():
+            place = self._market.prices[future][0]._replace(column="price")
+            self._findings.warn(place, problem, "The given price is used: check that it is today's")
 
     def warn_of_refusals(self) -> None:
         for refusal in refusals(self.book):

@@ -88,6 +88,10 @@ class Findings:
         return not self._faults.counts
 
     @property
+    def faults(self) -> list[Fault]:
+        return self._faults.in_order()
+
+    @property
     def warnings(self) -> list[Fault]:
         return self._warnings.in_order()
 
@@ -108,7 +112,7 @@ class Findings:
 
     def raise_faults(self) -> None:
         if not self.clean:
-            raise BookError(self._faults.in_order(), self.warnings)
+            raise BookError(self.faults, self.warnings)
 
 
 def quoted(value: object) -> str:

@@ -6,10 +6,11 @@ from pathlib import Path
 from settlement.intake.faults import BookError, Fault, Findings, Place, closest
 
 SETTINGS = "settlement.toml"
-_TABLES = (
+_MONEY_TABLES = (
     *("members", "accounts", "positions", "prices", "rates"),
     *("trades", "quotes", "exercises", "thresholds"),
 )
+_TABLES = (*_MONEY_TABLES, "contacts")  # a name near that one, as `contracts`, is no fault
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
 _OTHER_ENDINGS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".zip", ".gz", ".xml", ".json", "")
 _RATES = re.compile(r"(rates|eurofxref(-daily|-hist|-hist-90d)?)\.(csv|tsv|txt|xlsx|zip|xml)")
@@ -88,4 +89,4 @@ def _meant_for(file: Path) -> str | None:
     if _table_of(file) or file.suffix.lower() not in _ENDINGS + _OTHER_ENDINGS:
         return None
     words = re.findall("[a-z]+", file.stem.lower().replace("eurofxref", "rates"))
-    return next(filter(None, (closest(word, _TABLES, 0.8) for word in words)), None)
+    return next(filter(None, (closest(word, _MONEY_TABLES, 0.8) for word in words)), None)

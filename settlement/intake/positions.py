@@ -1,10 +1,11 @@
 """Positions. There can be millions, so the work goes by column and by distinct cell."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import compress, repeat
+from itertools import chain, compress, repeat
 from operator import or_
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +24,7 @@ _LAYOUT = Layout(
     optional=("put_call", "strike"),
     max_rows=limits.POSITION_ROWS,
 )
+_NOT_ZERO = re.compile("[1-9]")
 V = TypeVar("V")
 
 
@@ -35,6 +37,7 @@ class Holdings:
     positions: Sequence[Position] = ()
     series: dict[Series, Place] = field(default_factory=dict)  # where each is first held
     products: set[tuple[str, str]] = field(default_factory=set)  # member, product
+    other_months: dict[str, int] = field(default_factory=dict)  # the positions seen in each
 
 
 def read_positions(
@@ -45,8 +48,10 @@ def read_positions(
         return Holdings(month)
     months = parse_column(table, "expiry", table.dates.month, findings, table.distinct["expiry"])
     month = month or min(months.values(), default=None)
+    elsewhere = _seen_in(table, {cell: each for cell, each in months.items() if each != month})
     table = rows_of(table, months, month)
     holdings = _holdings(table, month, known, findings)
+    holdings.other_months = elsewhere
     if not holdings.positions and not findings.has_faults(table.file):
         others = ", ".join(sorted(set(months.values()) - {month})[:12])
         findings.fault(
@@ -55,6 +60,20 @@ def read_positions(
             f"Add them, or choose one of its months: {others}" if others else "Add them",
         )
     return holdings
+
+
+def _seen_in(table: Table, months: dict[Cell, str]) -> dict[str, int]:
+    """These rows are not checked, so any figure but zero counts as a position."""
+    if not months:
+        return {}
+    figures = chain(table.distinct["long"], table.distinct["short"])
+    held = {cell for cell in figures if _NOT_ZERO.search(str(cell))}
+    rows = zip(*(table.columns[name] for name in ("expiry", "long", "short")), strict=True)
+    seen = Counter(at for at, long, short in rows if long in held or short in held)
+    found = Counter[str]()
+    for cell in months.keys() & seen.keys():
+        found[months[cell]] += seen[cell]
+    return dict(sorted(found.items()))
 
 
 def _holdings(table: Table, month: str | None, known: Known, findings: Findings) -> Holdings:

@@ -185,6 +185,8 @@ def _suggestion(model: type[BaseModel], key: Key) -> str:
     ]
     if sections and word not in names:
         return f"Move it under {' or '.join(sections)}"
+    if word in model.model_fields and word not in names:
+        return "Move it to the top of the file, above every [section]"
     if meant := closest(word, names, 0.6):
         return f"Did you mean {meant}? If not, delete it"
     return f"Use one of {', '.join(names)}"

@@ -10,13 +10,13 @@ from settlement.bus.base import Bus, BusError, Message
 from settlement.bus.connect import open_bus
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
+from settlement.rehearsal.feed import OPERATORS, Feed
 from settlement.rehearsal.network import Network, Sent
 from settlement.service.core import Service
 from settlement.simulator import Party, Scenario, parties
 from settlement.store.database import Store
 from settlement.store.opening import scratch_store
 
-OPERATORS = ("operator1", "operator2")
 _GIVE_UP_AFTER = timedelta(days=10)  # from the last value date
 _LONGEST_DELAY = timedelta(minutes=5)
 
@@ -42,8 +42,15 @@ class Rehearsal:
     """It begins on the day from which limit 1 is enforceable, with the book loaded."""
 
     def __init__(
-        self, book: Book, scenario: Scenario, store: Store, bus: Bus, clock: MovableClock
+        self,
+        book: Book,
+        scenario: Scenario,
+        store: Store,
+        bus: Bus,
+        clock: MovableClock,
+        feed: Feed,
     ) -> None:
+        self.feed = feed
         self.book, self.store, self.clock = book, store, clock
         self.calendar = calendar = Calendar.of(book.settings)
         self.parties: list[Party] = parties(book.settings, book.members, scenario)
@@ -63,13 +70,14 @@ class Rehearsal:
     def begin(self) -> None:
         self.service.load(self.book, OPERATORS[0])
         self.service.keep_queues()
+        self.feed.look_ahead(self.service)
 
     @property
     def traffic(self) -> Sequence[Sent]:
         return self.network.traffic
 
     def next_event(self) -> datetime | None:
-        moments = [party.next_wakeup() for party in self.parties]
+        moments = [self.feed.next_load(), *(party.next_wakeup() for party in self.parties)]
         if self.service_is_up:
             moments += [self.service.next_due(), *(at for at, _ in self._defaults[:1])]
         if self.network.has_delayed:
@@ -78,11 +86,13 @@ class Rehearsal:
 
     def run_to(self, moment: datetime) -> None:
         """Everything that falls due up to and including that moment happens, each at its time."""
+        self.feed.look_ahead(self.service)
         while (event := self.next_event()) and event <= moment:
             self._move_to(event)
         self._move_to(moment)
 
     def run_to_end(self, on_event: Callable[[datetime], None] = lambda moment: None) -> None:
+        self.feed.look_ahead(self.service)
         while (event := self.next_event()) and event <= self.end:
             on_event(event)
             self._move_to(event)
@@ -96,6 +106,7 @@ class Rehearsal:
         for party in self.parties:
             self.network.publish(party.tick(self.clock()))
         self.network.release_delayed()
+        self.feed.deliver(self.service)
         self._declare_defaults()
         while True:
             while self._exchange_messages():
@@ -159,12 +170,15 @@ def rehearse(
     clock: MovableClock | None = None,
     store: Store | None = None,
     prefix: str = "fxsettle",
+    feed: Feed | None = None,
 ) -> Iterator[Rehearsal]:
     """On queues and tables of its own, which it removes. A `store` that is given is kept."""
     with ExitStack() as stack:
         bus = stack.enter_context(closing(open_bus(broker, f"{prefix}-{uuid.uuid4().hex[:8]}")))
         store = store or stack.enter_context(scratch_store(database))
-        stage = Rehearsal(book, scenario or Scenario(), store, bus, clock or VirtualClock())
+        stage = Rehearsal(
+            book, scenario or Scenario(), store, bus, clock or VirtualClock(), feed or Feed()
+        )
         try:
             stage.begin()
             yield stage

@@ -6,8 +6,9 @@ from settlement.service.desk.cases import CaseKind
 from settlement.service.engine import steps
 from settlement.service.engine.registry import Registry
 from settlement.service.payments.area import PAYMENTS
+from settlement.service.reference.area import REFERENCE
 
-AREAS = DESK, PAYMENTS, DELIVERY
+AREAS = DESK, REFERENCE, PAYMENTS, DELIVERY
 REGISTRY = Registry(*AREAS)
 CASE_KINDS = {kind.name: kind.value for kind in REGISTRY.all(CaseKind)}
 STEP_TITLES = {name: kind.title for name, kind in steps.kinds(REGISTRY).items()}

@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING
 from settlement.bus.base import Bus
 from settlement.clock import Clock
 from settlement.domain.fx.book import Book
+from settlement.domain.reference_data import ReferenceData
 from settlement.service.actions import ACTIONS
 from settlement.service.areas import REGISTRY
 from settlement.service.delivery import loading
 from settlement.service.desk.requests import Desk
 from settlement.service.desk.watchdog import Watchdog
 from settlement.service.engine.core import Engine
+from settlement.service.reference import loading as reference
 from settlement.store import books
 from settlement.store.database import Store
+from settlement.wording import headed
 
 if TYPE_CHECKING:
     from settlement.service.engine.worker import Worker
@@ -24,9 +27,16 @@ class Service(Engine):
         self.desk = Desk(self.begin, ACTIONS)
 
     def load(self, book: Book, by: str) -> str:
+        """Returns what happened: one line, and under it a line for each change."""
         digest = books.digest(book)
         with self.begin(by) as work:
             return loading.load(work, book, digest)
+
+    def load_reference_data(self, data: ReferenceData, by: str) -> str:
+        with self.begin(by) as work:
+            changes = reference.load(work, data)
+        headline = "reference data loaded" if changes else "the reference data are unchanged"
+        return headed(headline, changes)
 
     def worker(self, webhook: str | None = None) -> "Worker":
         from settlement.service.engine.worker import Worker  # only `serve` needs a scheduler

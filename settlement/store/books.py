@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import astuple, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -12,21 +12,29 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from settlement.domain.fx.book import Book
+from settlement.domain.fx.settings import HOUSE_KEYS
 from settlement.domain.rates import ReferenceRates
 from settlement.store.tables import ExpiryRow, RatesRow
 
 _BOOK = TypeAdapter(Book)
+_REFERENCE_KEYS = {*HOUSE_KEYS.values(), ("calendar",)}
 
 
 def put_book(expiry: ExpiryRow, book: Book) -> None:
-    """Rates are kept apart: they go on arriving after the book is final."""
-    static = Book(book.month, book.settings, book.members, book.accounts, positions=(), prices={})
+    """Rates, accounts and contacts are kept apart: they go on changing after the book is final."""
+    put_static_data(expiry, book)
+    expiry.book = _BOOK.dump_json(
+        replace(book, rates={}, accounts=(), contacts=(), other_months={})
+    )
+
+
+def put_static_data(expiry: ExpiryRow, book: Book) -> None:
+    static = Book(book.month, book.settings, book.members, accounts=(), positions=(), prices={})
     expiry.static_data = _BOOK.dump_json(static)
-    expiry.book = _BOOK.dump_json(replace(book, rates={}))
 
 
 def static_data(expiry: ExpiryRow) -> Book:
-    """Settings, members and accounts only."""
+    """Settings and members only."""
     return _BOOK.validate_json(expiry.static_data)
 
 
@@ -40,7 +48,7 @@ def stored_rates(session: Session) -> ReferenceRates:
 
 
 def digest(book: Book) -> str:
-    """The same for the same content, in whatever order and spelling it was saved."""
+    """The same for the same content, in any order and spelling. Reference data do not count."""
     lines = sorted(f"{key}={value}" for key, value in _facts(book))
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
@@ -62,11 +70,9 @@ def _by_key(book: Book) -> dict[str, str]:
 
 
 def _facts(book: Book) -> Iterator[tuple[str, str]]:
-    yield from _settings("settings", book.settings.model_dump())
-    for member in book.members.values():
-        yield f"member {member.id}", _text(astuple(member)[1:])
-    for a in book.accounts:
-        yield f"account {a.clearing_member} {a.currency}", f"{a.bank_bic} {a.account}"
+    yield from _settings((), book.settings.model_dump())
+    for member in book.members:
+        yield f"member {member}", "in this book"
     series = {each: _text(each) for each in {position.series for position in book.positions}}
     for p in book.positions:
         yield (
@@ -88,12 +94,14 @@ def _facts(book: Book) -> Iterator[tuple[str, str]]:
         yield f"threshold {h.member} {h.account} {h.product}", _text(h.min_itm)
 
 
-def _settings(path: str, value: Any) -> Iterator[tuple[str, str]]:
+def _settings(key: tuple[str, ...], value: Any) -> Iterator[tuple[str, str]]:
+    if key in _REFERENCE_KEYS:
+        return
     if isinstance(value, dict):
         for name, inner in value.items():
-            yield from _settings(f"{path}.{name}", inner)
+            yield from _settings((*key, name), inner)
     else:
-        yield path, _text(value)
+        yield ".".join(("settings", *key)), _text(value)
 
 
 def _text(value: Any) -> str:

@@ -10,6 +10,7 @@ REHEARSAL_CLOCK = "rehearsal_clock"  # its file
 READ_THROUGH = "read_through"  # everything sent to us before this moment has been read
 AUDIT_HEAD = "audit_head"
 QUEUES = "queues"  # those that have existed, so that a missing one is a loss
+REFERENCE = "reference"  # changes with every version of the reference data
 WEBHOOK = "webhook"
 VERIFIES_SENDERS = "verifies_senders"  # once it has, a replayed dead letter is checked too
 

@@ -14,6 +14,7 @@ from freezegun import freeze_time
 from settlement.intake import read_book
 from settlement.intake.toml_files import read_toml
 from settlement.rehearsal import rehearse
+from settlement.rehearsal.feed import Feed
 from settlement.simulator import Scenario
 from settlement.testing.expiry import Expiry, FrozenClock
 
@@ -29,6 +30,7 @@ class LoadExpiry(Protocol):
         *,
         broker: str | None = None,
         database: str | None = None,
+        reload: bool = True,
     ) -> Expiry: ...
 
 
@@ -44,13 +46,19 @@ def load_expiry() -> Iterator[LoadExpiry]:
             *,
             broker: str | None = None,
             database: str | None = None,
+            reload: bool = True,
         ) -> Expiry:
             stack.close()  # there is one frozen clock, so one expiry at a time
             loaded, behaviour = read_book(Path(book), month).book, _scenario(scenario)
             # pytest's own timing stays real.
             frozen = stack.enter_context(freeze_time(real_asyncio=True, ignore=["_pytest"]))
             stage = rehearse(
-                loaded, behaviour, broker=broker, database=database, clock=FrozenClock(frozen)
+                loaded,
+                behaviour,
+                broker=broker,
+                database=database,
+                clock=FrozenClock(frozen),
+                feed=Feed(reload),
             )
             return Expiry(stack.enter_context(stage))
 

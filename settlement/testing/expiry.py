@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -9,7 +10,9 @@ from sqlalchemy import ColumnElement, true
 
 from settlement.bus.base import INBOUND, PROVIDER, Message
 from settlement.clock import ClockError, moment_of, real_time
-from settlement.rehearsal.stage import OPERATORS, Rehearsal
+from settlement.intake import read_book
+from settlement.rehearsal.feed import OPERATORS
+from settlement.rehearsal.stage import Rehearsal
 from settlement.service.engine.transaction import Row
 from settlement.store.tables import CaseRow, InstructionRow, MarginRow, PaymentRow
 
@@ -90,6 +93,14 @@ class Expiry:
     def _rows(self, model: type[Row], condition: ColumnElement[bool]) -> Sequence[Row]:
         with self.stage.service.look() as work:
             return work.all(model, condition)
+
+    def load(self, book: str | Path, month: str | None = None) -> str:
+        """As `fxsettle load` would, now. Returns what changed."""
+        loaded = read_book(Path(book), month, need_prices=False).book
+        told = self.stage.service.load(loaded, OPERATORS[0])
+        self.stage.service.keep_queues()
+        self.stage.settle()
+        return told
 
     def send(self, body: str | bytes, type: str = "", sender: str = PROVIDER) -> None:
         """Put a message of your own on the service's inbound queue."""

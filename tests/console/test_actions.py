@@ -107,7 +107,7 @@ def test_the_desk_takes_every_action_that_a_page_offers(tmp_path):
                 path, form = submit(client, link, reason="offered", what=what)
                 assert client.post(path, data=form).status_code == 303, link
                 taken.add(urlsplit(path).path.removeprefix("/act/"))
-    assert ACTIONS.keys() - taken == {"replay", "discard", "assign", "note", "close"}
+    assert ACTIONS.keys() - taken == {"replay", "discard", "assign", "note", "close", "confirm"}
 
 
 def test_the_demo_steps_only_to_moments_at_which_something_happens(tmp_path):

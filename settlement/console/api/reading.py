@@ -11,7 +11,7 @@ from settlement.console.api.models import (
     PageSize,
     extended,
 )
-from settlement.console.views import cases, instructions, members, queues, records
+from settlement.console.views import cases, instructions, members, queues, records, reference
 from settlement.console.views.base import existing
 from settlement.console.views.expiry import Expiry, Overview, current_month, overview
 from settlement.console.visits import Filtering, Number, RowNumber, Viewing
@@ -117,6 +117,16 @@ def get_member(visit: Viewing, name: str, expiry: str = "") -> MemberInFull:
             statements=(row.reference for row in members.statements(work, member)),
             reports=members.reports(work, member),
         )
+
+
+@router.get("/reference")
+def list_reference_data(
+    visit: Viewing, paging: Paged, member: str = "", history: bool = False
+) -> Listing[reference.ReferenceRecord]:
+    """Members, accounts, contacts and closing days. With `history`, also what held before."""
+    with visit.site.service.look() as work:
+        found = reference.records(work, member, history)
+        return Listing[reference.ReferenceRecord].of(paging.of(found))
 
 
 @router.get("/payments")

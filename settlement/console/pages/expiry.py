@@ -13,6 +13,7 @@ from settlement.console.views.expiry import Overview, current_month, overview
 from settlement.console.views.risk import AT_RISK
 from settlement.console.visits import Acting, Fields, Viewing, Visit
 from settlement.domain.fx.lifecycle import FINAL, NOT_MATCHED, State
+from settlement.service.delivery import final_inputs
 from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.engine.transaction import Work
 from settlement.wording import count, some
@@ -74,7 +75,11 @@ def _headline(seen: Overview, work: Work) -> Headline:
 
 def _before_netting(seen: Overview, work: Work) -> Headline:
     terms = terms_of(work, seen.month)
-    loaded = f"The book was loaded on {terms.when(seen.loaded_at)}."
+    loaded = f"The book was loaded on {work.when(seen.loaded_at)}."
+    closed = work.now > terms.calendar.exercise_closes(seen.month)
+    if closed and (why_not := final_inputs.why_not(work, seen.month)):
+        tone = "bad" if work.now >= terms.calendar.inputs_due(seen.month) else "warn"
+        return Headline(tone, "The book is not final", f"Nothing is sent, because {why_not}.")
     if work.now > terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run):
         return Headline("bad", "Netting is overdue", loaded)
     tests = members.latest_exposures(work, seen.month)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from settlement.console import offers
 from settlement.console.rendering import page
-from settlement.console.views import cases, members, records
+from settlement.console.views import cases, members, records, reference
 from settlement.console.views.base import Paging, existing, months
 from settlement.console.views.expiry import current_month
 from settlement.console.visits import PageNumber, Viewing
@@ -54,6 +54,7 @@ def one(visit: Viewing, name: str, expiry: str = "") -> Response:
             offers=list(offers.for_member(member, on_hold, bool(expiry_of(work, month).ran_at))),
             cases=session.scalars(cases.listing(member=name)).all(),
             nights=members.nights(work, member),
+            reference=reference.records(work, name),
             margins=work.all(MarginRow, MarginRow.month == month, MarginRow.member == name),
             payments=session.scalars(payments).all(),
             statements=[Statement.model_validate_json(row.body) for row in statements],

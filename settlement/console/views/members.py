@@ -9,12 +9,13 @@ from sqlalchemy import and_, func, select
 
 from settlement.console.views.base import Exact, Figure, NotFound, Paging, Sheet, View, months
 from settlement.console.views.expiry import Progress, current_month, progress
-from settlement.domain import members as reference
+from settlement.domain.members import Member as Listed
 from settlement.domain.money import Money, net_by_currency
 from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.progress import states_by_member
 from settlement.service.desk.holds import EVERYBODY
 from settlement.service.engine.transaction import Work
+from settlement.service.reference import versions
 from settlement.store.tables import ExposureRow, MarginRow, ReportRow, StandingRow, StatementRow
 
 
@@ -23,6 +24,9 @@ class Exposure(View):
 
     day: date
     rate_day: date = Field(description="The day of the reference rates that it used.")
+    book_loaded_at: datetime
+    positions_at: datetime = Field(description="When the positions that it used had last changed.")
+    prices_at: datetime
     exposure: Figure
     limit_1: Figure
     limit_2: Figure
@@ -55,7 +59,7 @@ def of_expiry(work: Work, month: str, paging: Paging, search: str = "") -> Sheet
     states = states_by_member(work.session, month)
     standing = {each.id: progress(each.id, states.get(each.id, {})) for each in _all(work, month)}
 
-    def rank(member: reference.Member) -> tuple[object, ...]:
+    def rank(member: Listed) -> tuple[object, ...]:
         latest = exposures.get(member.id)
         return -standing[member.id].at_risk, -latest.exposure if latest else 0, member.id
 
@@ -78,25 +82,26 @@ def one(work: Work, member: str, month: str = "") -> Member:
     raise NotFound(f"there is no clearing member {member}" + (f" in {month}" if month else ""))
 
 
-def _all(work: Work, month: str) -> Sequence[reference.Member]:
+def _all(work: Work, month: str) -> Sequence[Listed]:
     return terms_of(work, month).book.clearing_members
 
 
 def _described(
     work: Work,
     month: str,
-    members: Sequence[reference.Member],
+    members: Sequence[Listed],
     standing: Mapping[str, Progress],
     exposures: Mapping[str, ExposureRow],
 ) -> list[Member]:
     held = _margin_held(work, month, [member.id for member in members])
+    current = versions.in_force(work).members
     rows = defaultdict(StandingRow, {row.member: row for row in work.all(StandingRow)})
     return [
         Member.model_validate(
             {
                 **dict(standing[each.id]),
                 **{
-                    key: getattr(each, key)
+                    key: getattr(current[each.id], key)
                     for key in ("name", "bic", "cls_access", "cls_agent_bic")
                 },
                 "month": month,

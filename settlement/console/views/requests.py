@@ -13,6 +13,12 @@ from settlement.store.tables import RequestRow
 RequestState = Literal["pending", "done", "rejected", "lapsed"]
 
 
+class ChangedRecord(View):
+    name: str
+    before: dict[str, str]
+    after: dict[str, str]
+
+
 class OperatorRequest(View):
     id: int
     reference: str
@@ -26,6 +32,7 @@ class OperatorRequest(View):
     approved_by: str | None
     decided_at: datetime | None
     result: str = Field(description="What was done, what approval would do, or why it ended.")
+    changes: list[ChangedRecord] = Field(description="Old and new, if it was a load that asked.")
 
 
 def latest(*states: RequestState) -> Select[RequestRow]:

@@ -1,14 +1,15 @@
 """A book: everything that is known about one expiry month before it is settled."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from settlement.domain.fx.settings import Settings
-from settlement.domain.members import BankAccount, Member
+from settlement.domain.members import BankAccount, Contact, Member
 from settlement.domain.rates import ReferenceRates
+from settlement.domain.reference_data import ReferenceData
 
 PutCall = Literal["C", "P", ""]
 
@@ -86,6 +87,24 @@ class Book:
     quotes: Sequence[Quote] = ()
     exercises: Sequence[ExerciseRequest] = ()
     thresholds: Sequence[Threshold] = ()
+    contacts: Sequence[Contact] = ()
+    # How many positions the file has in each. They are no part of this month's book.
+    other_months: Mapping[str, int] = field(default_factory=dict, compare=False)
+
+    @property
+    def reference_data(self) -> ReferenceData:
+        house, closed = self.settings.house, self.settings.calendar.closed
+        return ReferenceData(house, self.members, self.accounts, self.contacts, closed)
+
+    def with_reference(self, reference: ReferenceData) -> "Book":
+        """The book says which members take part, and the reference data say all about them."""
+        clearers = (reference.members[member].clearing_member for member in self.members)
+        return replace(
+            self,
+            settings=self.settings.with_reference(reference),
+            members={member: reference.members[member] for member in (*self.members, *clearers)},
+            accounts=reference.accounts,
+        )
 
     @property
     def clearing_members(self) -> list[Member]:

@@ -65,6 +65,15 @@ class Calendar(BusinessDays):
             return month
         return f"{day.replace(day=28) + 4 * _DAY:%Y-%m}"
 
+    def exercise_closes(self, month: str) -> datetime:
+        return self.at(self.expiry(month), self.times.exercise_closes)
+
+    def inputs_due(self, month: str) -> datetime:
+        """At the expiry run, if the settings leave no room for it between the close and the run."""
+        times = self.times
+        fits = times.exercise_closes < times.inputs_due <= times.expiry_run
+        return self.at(self.expiry(month), times.inputs_due if fits else times.expiry_run)
+
     def deadlines(self, value_date: date) -> Deadlines:
         eve, times = self.add_days(value_date, -1), self.times
         return Deadlines(

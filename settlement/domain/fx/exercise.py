@@ -66,10 +66,9 @@ class Exercise:
     """A book's thresholds and requests, ready to be applied one series at a time."""
 
     def __init__(self, book: Book) -> None:
-        calendar = Calendar.of(book.settings)
         self._book = book
         self._refused: list[Refusal] = []
-        self._closes = calendar.at(calendar.expiry(book.month), calendar.times.exercise_closes)
+        self._closes = Calendar.of(book.settings).exercise_closes(book.month)
         self._prices: dict[str, Decimal | None] = {}
         self._thresholds: dict[str, dict[Holder, Decimal]] = defaultdict(dict)
         for each in book.thresholds:

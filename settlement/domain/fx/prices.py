@@ -46,6 +46,23 @@ def final_price(book: Book, listing: Listing) -> Decimal | None:
     """The price given, else that of the last minute's trades, else that of its quotes."""
     if listing.future in book.prices:
         return _written(book.prices[listing.future], listing, listing.price_decimals)
+    return _closing_price(book, listing)
+
+
+def contradicted_prices(book: Book) -> dict[str, str]:
+    """By future: how a given price differs from that of the closing trades or quotes."""
+    found = {}
+    for future, given in sorted(book.prices.items()):
+        closing = _closing_price(book, book.settings.listings[future])
+        if closing is not None and closing != given:
+            found[future] = (
+                f"the price of {future} is given as {given}, "
+                f"but the last minute's trades or quotes give {closing}"
+            )
+    return found
+
+
+def _closing_price(book: Book, listing: Listing) -> Decimal | None:
     calendar = Calendar.of(book.settings)
     close = calendar.at(calendar.expiry(book.month), calendar.times.trading_ends)
 

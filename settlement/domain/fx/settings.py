@@ -2,17 +2,32 @@
 
 from datetime import date, time
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import getitem
 from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from settlement.domain.fx.products import Listing, standard_listings
+from settlement.domain.reference_data import HouseSettings, ReferenceData
 
 Bic = Annotated[str, Field(pattern=r"^[A-Z]{6}[A-Z0-9]{5}$")]
 Positive = Annotated[Decimal, Field(gt=0)]
 NotNegative = Annotated[Decimal, Field(ge=0)]
 Minutes = Annotated[int, Field(ge=1, le=1440)]
+
+
+# Where each of the house's settings stands in settlement.toml.
+HOUSE_KEYS = {
+    "ccp_bic": ("ccp", "bic"),
+    "provider_bic": ("provider", "bic"),
+    "cls_bic": ("cls", "bic"),
+    "zone": ("times", "zone"),
+    "end_of_day": ("times", "end_of_day"),
+    "answer_minutes": ("late_delivery", "answer_minutes"),
+    "notice_minutes": ("late_delivery", "notice_minutes"),
+    "sign_off": ("sign_off",),
+}
 
 
 class Section(BaseModel):
@@ -40,6 +55,7 @@ class Times(Section):
     # On E.
     trading_ends: time = time(15)
     exercise_closes: time = time(16)
+    inputs_due: time = time(18)  # a book that is not final by then is an urgent case
     expiry_run: time = time(22, 30)
     # On S-1.
     provider_forwards: time = time(7)
@@ -117,6 +133,20 @@ class Settings(Section):
     margin: Margin = Margin()
     rates: Rates = Rates()
     products: tuple[Listing, ...] = ()
+    sign_off: bool = False  # two operators confirm every run's inputs
+
+    @property
+    def house(self) -> HouseSettings:
+        dumped = self.model_dump()
+        found = {name: reduce(getitem, key, dumped) for name, key in HOUSE_KEYS.items()}
+        return HouseSettings.model_validate(found)
+
+    def with_reference(self, reference: ReferenceData) -> "Settings":
+        dumped = self.model_dump()
+        for name, (*sections, key) in HOUSE_KEYS.items():
+            reduce(getitem, sections, dumped)[key] = getattr(reference.settings, name)
+        dumped["calendar"]["closed"] = reference.closed
+        return Settings.model_validate(dumped)
 
     @cached_property
     def pairs(self) -> dict[str, Listing]:

@@ -1,9 +1,6 @@
 """What FX delivery registers."""
 
-from zoneinfo import ZoneInfo
-
 from settlement.bus.base import PROVIDER
-from settlement.domain.fx.settings import Times
 from settlement.iso20022.fxtr008 import TradeStatus
 from settlement.iso20022.fxtr017 import Allegement
 from settlement.notices import Execution
@@ -12,29 +9,34 @@ from settlement.service.delivery import (
     buy_in_fills,
     by_hand,
     cls_watch,
+    corrections,
     expiry_run,
+    final_inputs,
+    late_exercises,
     limits,
     matching,
     member_actions,
     message_actions,
+    missing_books,
     reporting,
     schedule,
     statuses,
 )
 from settlement.service.delivery.case_kinds import Kind
-from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.fin_messages import name_of
 from settlement.service.delivery.follow_up import follow_up
 from settlement.service.delivery.schedule import Step
 from settlement.service.desk.actions import RECORD, RESEND, Action, Detail, Part, always, never
 from settlement.service.desk.details import AMOUNT, what
 from settlement.service.desk.holds import Woken
+from settlement.service.desk.requests import RequestEnded
 from settlement.service.engine.decoding import Reader
 from settlement.service.engine.inbox import Handler, Prefetch, only_from
 from settlement.service.engine.recovery import Unanswered
 from settlement.service.engine.steps import Phase, StepKind
-from settlement.service.engine.transaction import House, Listener, Work
+from settlement.service.engine.transaction import Listener
 from settlement.service.payments import reconciliation
+from settlement.service.reference.versions import Corrected
 from settlement.store.tables import ExpiryRow, InstructionRow
 from settlement.swift.acks import Ack
 
@@ -42,7 +44,9 @@ _MEMBER = "a clearing member"
 _AT_FAULT = Detail("at_fault", "With ccp there is no penalty.", ("member", "ccp"))
 
 _STEPS = (
+    StepKind(Step.BOOK_DUE, "Check for a book", Phase.DEADLINE, missing_books.check),
     StepKind(Step.LIMITS, "Limit test", Phase.DEADLINE, limits.run),
+    StepKind(Step.CHECK_INPUTS, "Check that the book is final", Phase.DEADLINE, final_inputs.check),
     StepKind(Step.EXPIRY_RUN, "Netting and messages", Phase.DEADLINE, expiry_run.run_when_due),
     StepKind(Step.CHASE, "Chasers", Phase.DEADLINE, matching.chase_all),
     StepKind(Step.MATCHING_DEADLINE, "Matching deadline", Phase.DEADLINE, matching.deadline),
@@ -84,6 +88,13 @@ _ACTIONS = (
     Action(
         "close_out", "Approve the proposed close-out.", _MEMBER, member_actions.close_out, always
     ),
+    Action(
+        "confirm",
+        "Confirm that the loaded book is final.",
+        "an expiry month, as 2026-11",
+        final_inputs.confirm,
+        always,
+    ),
     Part(
         RESEND,
         "an MT300, an MT304",
@@ -121,21 +132,13 @@ _ACTIONS = (
 )
 
 
-def _zone(work: Work) -> ZoneInfo:
-    loaded = work.all(ExpiryRow)
-    return terms_of(work, loaded[-1].month).calendar.zone if loaded else ZoneInfo(Times().zone)
-
-
-def _clearing_members(work: Work) -> list[str]:
-    books = (terms_of(work, expiry.month).book for expiry in work.all(ExpiryRow))
-    return sorted({member.id for book in books for member in book.clearing_members})
-
-
 DELIVERY = (
     *Kind,
     *_STEPS,
     *_MESSAGES,
     *_ACTIONS,
     Listener(Woken, schedule.on_woken),
-    House(_zone, _clearing_members),
+    Listener(Corrected, corrections.on_corrected),
+    Listener(RequestEnded, late_exercises.on_request_ended),
+    late_exercises.CHANGE_EXERCISES,
 )

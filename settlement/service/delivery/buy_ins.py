@@ -171,7 +171,7 @@ def _try_tomorrow(work: Work, buy_in: BuyInRow, overdue: Sequence[PaymentRow], w
     terms = terms_of(work, buy_in.month)
     buy_in.route = MARKET
     buy_in.retry_at = next_business_day(terms.calendar, work.now, (d.currency for d in overdue))
-    reason = f"{why}; the next try is on {terms.when(buy_in.retry_at)}"
+    reason = f"{why}; the next try is on {work.when(buy_in.retry_at)}"
     _open_case(work, Kind.buy_in_failed, buy_in, reason, overdue)
     plan_follow_up(work, buy_in.month, buy_in.member, buy_in.retry_at)
 

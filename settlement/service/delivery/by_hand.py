@@ -113,4 +113,8 @@ def run_late(work: Work, month: str, details: Details) -> str:
     expiry_run.run(work, month, late_by_consent=True)
     if not expiry_of(work, month).ran_at:
         raise Refused(work.open_cases[Kind.expiry_blocked.name, month].reason)
-    return f"send the instructions of {month} now, book {expiry_of(work, month).digest[:8]}"
+    expiry = expiry_of(work, month)
+    of = (
+        f"positions of {work.when(expiry.positions_at)} and prices of {work.when(expiry.prices_at)}"
+    )
+    return f"send the instructions of {month} now, on {of}, book {expiry.digest[:8]}"

@@ -13,6 +13,21 @@ class Kind(CaseKind):
     limits_not_run = About(
         "Limits not tested", "Load the book with the missing rate or price; the test runs again."
     )
+    book_missing = About(
+        "Month without a book",
+        "Load its book with --expiry. Close this only if no position in it is open.",
+        closed_by_hand=True,
+    )
+    inputs_not_final = About(
+        "Book is not final",
+        "Load today's book, or have two operators `confirm` this one. The run then follows.",
+        urgent=True,
+    )
+    late_exercise = About(
+        "Late exercise request",
+        "Find out whether the member asked in time, then approve or reject the request.",
+        urgent=True,
+    )
     expiry_blocked = About(
         "Expiry cannot run", "Load a corrected book; the run starts again at once.", urgent=True
     )

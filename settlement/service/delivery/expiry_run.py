@@ -9,14 +9,23 @@ from settlement.domain.fx.book import Book
 from settlement.domain.fx.instruction import Instruction
 from settlement.domain.fx.lifecycle import State
 from settlement.domain.fx.netting import ExpiryRun, Net, by_clearing_member, run_expiry
+from settlement.domain.fx.prices import contradicted_prices
 from settlement.errors import SettlementError
-from settlement.service.delivery import fin_messages, late_delivery, limits, margins, reporting
+from settlement.service.delivery import (
+    fin_messages,
+    final_inputs,
+    late_delivery,
+    late_exercises,
+    limits,
+    margins,
+    reporting,
+)
 from settlement.service.delivery.case_kinds import Kind
-from settlement.service.delivery.expiry_terms import expiry_of, terms_of
+from settlement.service.delivery.expiry_terms import current_book, expiry_of, terms_of
 from settlement.service.delivery.schedule import Step
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
-from settlement.store.books import stored_book
+from settlement.store.books import put_static_data
 from settlement.store.tables import DeliveredPosition, InstructionRow, NetRow, StandingRow, StepRow
 from settlement.wording import count, listed
 
@@ -32,17 +41,20 @@ def run(work: Work, month: str, late_by_consent: bool = False) -> None:
     deadline = terms.first_deadline
     if work.now >= deadline and not late_by_consent:
         # An old book on the real clock must not turn into payments by itself.
-        reason = f"{month} was not sent by its matching deadline, {terms.when(deadline)}"
+        reason = f"{month} was not sent by its matching deadline, {work.when(deadline)}"
         open_case(work, Kind.expiry_overdue, month, reason, month=month)
         return
-    book = stored_book(work.session, expiry)
+    if not late_by_consent and not final_inputs.demand(work, month):
+        return
     try:
+        book = current_book(work, month)
         result = run_expiry(book)
     except SettlementError as error:
         open_case(work, Kind.expiry_blocked, month, str(error), month=month, deadline=deadline)
         return
-    for kind in (Kind.expiry_blocked, Kind.expiry_overdue):
+    for kind in (Kind.inputs_not_final, Kind.expiry_blocked, Kind.expiry_overdue):
         resolve(work, kind, month, "the expiry has run")
+    late_exercises.end(work, month)
     _deliver(work, book, result)
 
 
@@ -52,7 +64,7 @@ def _deliver(work: Work, book: Book, result: ExpiryRun) -> None:
     defaulters = {standing.member for standing in standings}
     nets = [net for net in result.nets if net.clearing_member not in defaulters]
     instructions = [net.instruction for net in nets if net.instruction]
-    _record_run(work, result, instructions)
+    _record_run(work, book, result, instructions)
     _store_nets(work, book, result.nets, defaulters)
     for instruction in instructions:
         _instruct(work, month, instruction)
@@ -70,10 +82,15 @@ def _deliver(work: Work, book: Book, result: ExpiryRun) -> None:
         _plan(work, month, value_date)
 
 
-def _record_run(work: Work, result: ExpiryRun, instructions: Sequence[Instruction]) -> None:
+def _record_run(
+    work: Work, book: Book, result: ExpiryRun, instructions: Sequence[Instruction]
+) -> None:
     expiry = expiry_of(work, result.month)
     expiry.ran_at, expiry.seed = work.now, str(result.seed)
     expiry.prices = {pair: f"{price:f}" for pair, price in result.prices.items()}
+    put_static_data(expiry, book)
+    for doubt in contradicted_prices(book).values():
+        work.record(result.month, "price.contradicted", doubt)
     for refusal in result.refusals:
         request = refusal.request
         what = f"{request.member} {request.account} {request.action} {request.series}"

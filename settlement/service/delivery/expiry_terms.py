@@ -1,12 +1,14 @@
-"""What is fixed for one expiry: settings, calendar, members and their accounts."""
+"""The settings, calendar and members of one expiry. The run fixes them as they are then."""
 
 from datetime import date, datetime, timedelta
 from typing import cast
 
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar, Deadlines
+from settlement.errors import SettlementError
 from settlement.service.desk.actions import Refused
 from settlement.service.engine.transaction import Work
+from settlement.service.reference import versions
 from settlement.store import books
 from settlement.store.tables import ExpiryRow
 
@@ -16,7 +18,6 @@ class Terms:
         self.book = static_data
         self.settings = static_data.settings
         self.members = static_data.members
-        self.accounts = {(a.clearing_member, a.currency): a for a in static_data.accounts}
         self.calendar = Calendar.of(self.settings)
         self.trade_date = self.calendar.expiry(static_data.month)
         patience = self.settings.late_delivery
@@ -38,9 +39,6 @@ class Terms:
     def local(self, moment: datetime) -> datetime:
         return moment.astimezone(self.calendar.zone)
 
-    def when(self, moment: datetime) -> str:
-        return f"{self.local(moment):%a %d %b %H:%M %Z}"
-
 
 def expiry_of(work: Work, month: str) -> ExpiryRow:
     if (ExpiryRow, month) not in work.memo:
@@ -50,7 +48,31 @@ def expiry_of(work: Work, month: str) -> ExpiryRow:
 
 def terms_of(work: Work, month: str) -> Terms:
     expiry = expiry_of(work, month)
-    return work.cached((Terms, month), expiry.digest, lambda: Terms(books.static_data(expiry)))
+
+    def build() -> Terms:
+        stored = books.static_data(expiry)
+        return Terms(stored if expiry.ran_at else stored.with_reference(versions.in_force(work)))
+
+    version = expiry.digest, expiry.ran_at, versions.version(work)
+    return work.cached((Terms, month), version, build)
+
+
+def current_book(work: Work, month: str) -> Book:
+    """The inputs last loaded, with the reference data in force. The two must fit together."""
+    stored = books.stored_book(work.session, expiry_of(work, month))
+    book = stored.with_reference(versions.in_force(work))
+    for holder in sorted({position.member for position in book.positions}):
+        clearer = book.members[book.members[holder].clearing_member]
+        if not (clearer.clears and clearer.bic and clearer.cls_access):
+            raise SettlementError(
+                f"{holder} holds positions, but {clearer.id} is not known as a clearing member "
+                "with a BIC and CLS access: approve that change if it waits, or load it"
+            )
+    return book
+
+
+def not_netted(work: Work) -> list[str]:
+    return [expiry.month for expiry in work.all(ExpiryRow, ExpiryRow.ran_at.is_(None))]
 
 
 def months_of(work: Work, member: str) -> dict[str, Terms]:

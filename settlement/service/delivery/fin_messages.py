@@ -1,7 +1,6 @@
 """Sending, amending and cancelling an instruction's MT300 and MT304."""
 
 import re
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from settlement.bus.base import PROVIDER, member_queue
@@ -47,9 +46,7 @@ def cancel(work: Work, row: InstructionRow, type: FinType) -> None:
 
 def _send(work: Work, row: InstructionRow, type: FinType, version: int) -> str:
     terms, previous = terms_of(work, row.month), version_of(row, type)
-    member = terms.members[row.member]
-    if row.agent_bic:
-        member = replace(member, cls_access="third_party", cls_agent_bic=row.agent_bic)
+    member = row.counterparty(terms.members[row.member])
     reference = message_reference(row.reference, type, version)
     related = message_reference(row.reference, type, previous) if previous else None
     operation = "CANC" if version == CANCELLATION else "AMND" if previous else "NEWT"

@@ -8,13 +8,12 @@ from settlement.domain.fx.limits import Exposure, exposures, propose_close_out
 from settlement.domain.money import EUR, Money
 from settlement.errors import SettlementError
 from settlement.reports import ce055
-from settlement.service.delivery import reporting
+from settlement.service.delivery import final_inputs, reporting
 from settlement.service.delivery.case_kinds import Kind
-from settlement.service.delivery.expiry_terms import expiry_of, terms_of
+from settlement.service.delivery.expiry_terms import current_book, expiry_of, terms_of
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.store import meta
-from settlement.store.books import stored_book
 from settlement.store.tables import ExposureRow, StepRow
 from settlement.wording import count, listed
 
@@ -26,8 +25,8 @@ def run(work: Work, step: StepRow) -> None:
     expiry = expiry_of(work, month)
     if expiry.ran_at:
         return
-    book = stored_book(work.session, expiry)
     try:
+        book = current_book(work, month)
         measured = exposures(book, day)
     except SettlementError as error:
         reason = f"no limit test or CE055 for {day}: {error}"
@@ -35,11 +34,13 @@ def run(work: Work, step: StepRow) -> None:
         return
     resolve(work, Kind.limits_not_run, month, f"the test of {day} has run")
     above = [exposure.clearing_member for exposure in measured if exposure.breach]
-    work.record(month, "limits.tested", f"above a limit: {listed(above) if above else 'nobody'}")
+    age = final_inputs.age(work, expiry.loaded_at, expiry.positions_at, expiry.prices_at)
+    outcome = f"above a limit: {listed(above) if above else 'nobody'}"
+    work.record(month, "limits.tested", f"{outcome}; {age}")
     earlier = work.all(ExposureRow, ExposureRow.month == month)
     for exposure in measured:
         own = [row for row in earlier if row.member == exposure.clearing_member]
-        _act_on(work, exposure, _store(work, book, exposure, own))
+        _act_on(work, exposure, _store(work, book, exposure, own), age)
     reporting.publish(work, month, ce055(book, measured, day, meta.is_production(work.session)))
 
 
@@ -59,6 +60,8 @@ def _store(work: Work, book: Book, found: Exposure, earlier: Sequence[ExposureRo
         rate_day=found.rate_day,
         book_digest=expiry.digest,
         book_loaded_at=expiry.loaded_at,
+        positions_at=expiry.positions_at,
+        prices_at=expiry.prices_at,
         close_out=_proposal(book, found) if found.breach == 2 else None,
     )
     work.session.add(row)
@@ -80,7 +83,7 @@ def _proposal(book: Book, exposure: Exposure) -> dict[str, Any]:
     return {"cures": proposal.cures, "trades": trades, "after": after.plain, "summary": summary}
 
 
-def _act_on(work: Work, exposure: Exposure, row: ExposureRow) -> None:
+def _act_on(work: Work, exposure: Exposure, row: ExposureRow, age: str) -> None:
     subject = f"{row.member}/{row.month}"
     for number, kind in _CASES.items():
         if number != row.breach:
@@ -101,7 +104,7 @@ def _act_on(work: Work, exposure: Exposure, row: ExposureRow) -> None:
             work,
             _CASES[row.breach],
             subject,
-            text,
+            f"{text}. The {age}",
             month=row.month,
             member=row.member,
             amounts=[Money(row.excess, EUR)],

@@ -1,22 +1,25 @@
 """Taking in a book: new, the same again, changed in time, or changed too late."""
 
-from datetime import date, timedelta
-from decimal import Decimal
-
-from sqlalchemy import delete
+from collections.abc import Sequence
+from dataclasses import replace
 
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
 from settlement.errors import SettlementError
+from settlement.service.delivery import final_inputs, late_exercises, missing_books
+from settlement.service.delivery.book_changes import BookChanges, at_most
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import terms_of
-from settlement.service.delivery.schedule import Step, plan_follow_up
+from settlement.service.delivery.schedule import Step, plan_follow_up, plan_until_the_run
+from settlement.service.desk.cases import resolve
 from settlement.service.engine.transaction import Work
+from settlement.service.reference import loading as reference
+from settlement.service.reference import rates
 from settlement.store import books
-from settlement.store.tables import ExpiryRow, RatesRow, StepRow
-from settlement.wording import count
+from settlement.store.tables import ExpiryRow
+from settlement.wording import count, headed
 
-_MOST_SHOWN = 50
+_WAIT_FOR_RATES = Kind.no_statement.name, Kind.buy_in_failed.name
 
 
 class BookRefused(SettlementError):
@@ -24,91 +27,107 @@ class BookRefused(SettlementError):
 
 
 def load(work: Work, book: Book, digest: str) -> str:
-    """Returns what happened, in words."""
-    expiry = work.session.get(ExpiryRow, book.month)
-    changed = expiry is None or expiry.digest != digest
-    if expiry and expiry.ran_at and changed:
-        raise _refusal(book, books.differences(books.stored_book(work.session, expiry), book))
-    days = _merge_rates(
-        work, book, frozen_until=expiry.trade_date if expiry and expiry.ran_at else None
-    )
-    if not changed and not days:
-        return f"{book.month} is unchanged"
-    if changed:
-        done = f"{'replaced' if expiry else 'loaded'}: {count(len(book.positions), 'position')}"
-        _store(work, expiry or ExpiryRow(month=book.month), book, digest)
+    """Returns what happened: one line, and under it a line for each change."""
+    corrections = reference.load(work, book.reference_data, book.month)
+    headline, *changes = load_inputs(work, book, digest)
+    if corrections and headline == f"{book.month} is unchanged":
+        headline = f"{book.month} has the same positions and prices"
+    expected = missing_books.expect(work, book)
+    return headed(headline, [*corrections, *changes, *expected])
+
+
+def load_inputs(work: Work, book: Book, digest: str) -> list[str]:
+    """All but the reference data: positions, prices, requests, settings and rates."""
+    month, expiry = book.month, work.session.get(ExpiryRow, book.month)
+    days, corrected = _take_rates(work, book, expiry)
+    done, changes = "", list[str]()
+    if expiry is None:
+        done, changes = _take_first(work, book, digest)
+    elif expiry.ran_at:
+        _refuse_changes(work, expiry, book, digest)
     else:
+        done, changes = _take_again(work, expiry, book, digest)
+    if days and not done:
         done = f"has new reference rates for {count(days, 'day')}"
-    _try_again(work, book.month)
-    work.record(book.month, "book.loaded", f"{book.month} {done}")
-    return f"{book.month} {done}"
+    elif days and expiry:
+        changes.append(f"new reference rates for {count(days, 'day')}")
+    if done:
+        work.record(month, "book.loaded", f"{month} {done}")
+    for change in (*changes, *corrected):
+        work.record(month, "book.changed", change)
+    try_again(work)
+    return [f"{month} {done or 'is unchanged'}", *changes, *corrected]
 
 
-def _refusal(book: Book, differences: list[str]) -> BookRefused:
-    shown = differences[:_MOST_SHOWN]
-    if len(differences) > _MOST_SHOWN:
-        shown.append(f"and {len(differences) - _MOST_SHOWN:,} more")
-    return BookRefused(
-        f"{book.month} has been netted and sent, so its book cannot change. Nothing was stored. "
-        "The differences, stored -> yours:\n  " + "\n  ".join(shown)
-    )
+def _take_rates(work: Work, book: Book, expiry: ExpiryRow | None) -> tuple[int, list[str]]:
+    """Returns the number of days with news, and the rates that were there and are different."""
+    news = rates.merge(work, book.rates)
+    corrected = [
+        (day, f"{change.name} {line.field}: {line.old} -> {line.new}")
+        for day, change in news.items()
+        for line in change.lines
+        if line.old
+    ]
+    if expiry and expiry.ran_at:
+        _refuse(book, [told for day, told in corrected if day <= expiry.trade_date])
+    return len(news), at_most([told for _, told in corrected])
 
 
-def _merge_rates(work: Work, book: Book, frozen_until: date | None) -> int:
-    """Returns the number of days that are new or different."""
-    stored = {row.day: row for row in work.all(RatesRow)}
-    days, rewritten = 0, []
-    for day, rates in sorted(book.rates.items()):
-        row = stored.get(day) or RatesRow(day=day, per_euro={})
-        old = {currency: Decimal(rate) for currency, rate in row.per_euro.items()}
-        news = {currency: rate for currency, rate in rates.items() if old.get(currency) != rate}
-        if frozen_until and day <= frozen_until:
-            rewritten += [f"rate {day} {c}: {old[c]} -> {news[c]}" for c in news if c in old]
-        if news:
-            row.per_euro = row.per_euro | {currency: f"{rate:f}" for currency, rate in news.items()}
-            work.session.add(row)
-            days += 1
-    if rewritten:
-        raise _refusal(book, rewritten)
-    return days
-
-
-def _store(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> None:
-    calendar = Calendar.of(book.settings)
-    expiry.trade_date = calendar.expiry(book.month)
-    expiry.digest, expiry.loaded_at = digest, work.now
+def _take_first(work: Work, book: Book, digest: str) -> tuple[str, list[str]]:
+    times = dict.fromkeys(("loaded_at", "positions_at", "prices_at"), work.now)
+    trade_date = Calendar.of(book.settings).expiry(book.month)
+    expiry = ExpiryRow(month=book.month, trade_date=trade_date, digest=digest, **times)
     books.put_book(expiry, book)
     work.session.add(expiry)
-    # The new settings may move the times. What is already due stays due.
-    work.session.execute(
-        delete(StepRow).where(
-            StepRow.month == book.month,
-            StepRow.done_at.is_(None),
-            (StepRow.due_at > work.now) | (StepRow.name == Step.EXPIRY_RUN),
+    plan_until_the_run(work, book.month)
+    resolve(work, Kind.book_missing, book.month, "its book has been loaded")
+    return f"loaded: {count(len(book.positions), 'position')}", BookChanges(None, book).lines
+
+
+def _take_again(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> tuple[str, list[str]]:
+    month, was_after_the_close = book.month, final_inputs.loaded_after_the_close(work, book.month)
+    is_late = was_after_the_close or expiry.confirmed_digest == expiry.digest
+    stored = None if digest == expiry.digest else books.stored_book(work.session, expiry)
+    taken, waiting = late_exercises.set_aside(work, stored or book, book, is_late)
+    done, lines = "", []
+    if stored and (changes := BookChanges(stored, taken)).lines:
+        done, lines = f"replaced: {count(len(book.positions), 'position')}", changes.lines
+        books.put_book(expiry, taken)
+        expiry.digest = digest if taken is book else books.digest(taken)
+        expiry.positions_at = work.now if changes.positions else expiry.positions_at
+        expiry.prices_at = work.now if changes.prices else expiry.prices_at
+    expiry.loaded_at = work.now
+    if not (done or was_after_the_close) and final_inputs.loaded_after_the_close(work, month):
+        done = "is unchanged, and now loaded after the close"
+    if waiting and not done:
+        done = "has the same positions and prices"
+    plan_until_the_run(work, month)
+    final_inputs.review(work, month)
+    return done, [*lines, *waiting]
+
+
+def _refuse_changes(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> None:
+    if digest != expiry.digest:
+        stored = books.stored_book(work.session, expiry)
+        _refuse(book, books.differences(stored, replace(book, members=stored.members)))
+
+
+def _refuse(book: Book, differences: Sequence[str]) -> None:
+    if differences:
+        problem = (
+            f"{book.month} has been netted and sent, so its book cannot change. Nothing was "
+            "stored. To correct only members, accounts, contacts or closing days, load with "
+            "--reference. The differences, stored -> yours:"
         )
-    )
-    day = expiry.trade_date
-    work.schedule(Step.EXPIRY_RUN, book.month, day, calendar.at(day, calendar.times.expiry_run))
-    while calendar.front_month(day) == book.month:
-        night = calendar.at(day, calendar.times.nightly_run)
-        if night < work.now:
-            break
-        if calendar.is_open(day) and not _has_run(work, book.month, day):
-            work.schedule(Step.LIMITS, book.month, day, night)
-        day -= timedelta(days=1)
+        raise BookRefused(headed(problem, at_most(differences)))
 
 
-def _has_run(work: Work, month: str, day: date) -> bool:
-    step = work.session.get(StepRow, (month, day, Step.LIMITS.value, ""))
-    return bool(step and step.done_at)
-
-
-def _try_again(work: Work, month: str) -> None:
-    """What was waiting for a rate or a price may have it now."""
+def try_again(work: Work) -> None:
+    """What was waiting for a rate, a price or a member may have it now."""
     for case in list(work.open_cases.values()):
-        if case.kind == Kind.no_statement.name and case.month and case.member:
+        if case.kind in _WAIT_FOR_RATES and case.month and case.member:
             plan_follow_up(work, case.month, case.member)
-        if case.kind == Kind.limits_not_run.name and case.month == month:
-            today = terms_of(work, month).calendar.day_of(work.now)
+        if case.kind == Kind.limits_not_run.name and case.month:
+            today = terms_of(work, case.month).calendar.day_of(work.now)
             if case.value_date == today:
-                work.schedule(Step.LIMITS, month, today, work.now)
+                work.schedule(Step.LIMITS, case.month, today, work.now)

@@ -30,14 +30,17 @@ def diagnoses(
     session: Session, members: Mapping[str, Member], rows: Sequence[InstructionRow]
 ) -> list[Diagnosis]:
     """One for each row. The rows are the unmatched instructions of one member."""
-    bic = members[rows[0].member].bic
-    others = {member.bic for member in members.values()} - {bic}
+    member = members[rows[0].member]
+    ours = [
+        Side(row.reference, row.counterparty(member).bic, row.value_date, row.receive, row.pay)
+        for row in rows
+    ]
+    others = {each.bic for each in members.values()} - {member.bic, *(side.party for side in ours)}
     alleged = session.scalars(
         select(AllegementRow).where(
             AllegementRow.status == ALLEGED, AllegementRow.party.not_in(sorted(others))
         )
     )
-    ours = [Side(row.reference, bic, row.value_date, row.receive, row.pay) for row in rows]
     return diagnose(ours, [_side(row) for row in alleged])
 
 

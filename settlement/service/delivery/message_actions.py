@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import asdict
 
 from sqlalchemy import select
 
 from settlement import notices, swift
 from settlement.bus.base import PROVIDER, member_queue
+from settlement.domain.changes import Change
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN
 from settlement.domain.fx.references import CANCELLATION, message_reference
 from settlement.service.delivery import fin_messages, matching
-from settlement.service.delivery.expiry_terms import months_of
+from settlement.service.delivery.expiry_terms import months_of, terms_of
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.engine.resending import resend as send_again
 from settlement.service.engine.transaction import Work
+from settlement.service.reference import versions
 from settlement.store.tables import CoverRow, InstructionRow, PaymentRow
 from settlement.wording import count, listed
 
@@ -65,7 +68,7 @@ def resend_fin(work: Work, reference: str, details: Details) -> str:
 
 
 def amend(work: Work, reference: str, details: Details) -> str:
-    """Amounts and dates follow from the book, so only the member's agent can change."""
+    """Amounts and dates follow from the book, so only the member's BIC or agent can change."""
     row = instruction(work, reference)
     versions = row.mt300_version, row.mt304_version
     if row.state not in NOT_MATCHED:
@@ -76,13 +79,26 @@ def amend(work: Work, reference: str, details: Details) -> str:
         if not re.fullmatch(r"[A-Z]{6}[A-Z0-9]{2}([A-Z0-9]{3})?", agent):
             raise Refused(f"{agent!r} is not a BIC of 8 or 11 characters")
         row.agent_bic = agent.ljust(11, "X")
+    corrected = _take_up_corrections(work, row)
     try:
         sent = [fin_messages.send_next(work, row, type) for type in ("MT300", "MT304")]
     except swift.FinError as error:
         raise Refused(str(error)) from None
-    via = f"through {row.agent_bic}" if row.agent_bic else "with the same terms"
+    changes = [*corrected, *([f"through {row.agent_bic}"] if row.agent_bic else [])]
+    via = ", ".join(changes) or "with the same terms"
     work.record(reference, "amended", f"{listed(sent)}, {via}", row.member)
     return f"amend {reference} {via}, as {listed(sent)}"
+
+
+def _take_up_corrections(work: Work, row: InstructionRow) -> list[str]:
+    sent = row.amended_member or asdict(terms_of(work, row.month).members[row.member])
+    member = versions.in_force(work).members[row.member]
+    if not (member.bic and member.cls_access):
+        raise Refused(f"{member.id} no longer has a BIC and CLS access")
+    if (now := asdict(member)) == sent:
+        return []
+    row.amended_member = now
+    return [f"with the corrected {Change(f'member {member.id}', sent, now)}"]
 
 
 def instruction(work: Work, reference: str) -> InstructionRow:

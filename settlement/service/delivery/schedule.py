@@ -1,19 +1,21 @@
 """The steps of an expiry, and asking for a member to be followed up."""
 
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from enum import StrEnum
 
-from sqlalchemy import select, true, union
+from sqlalchemy import delete, select, true, union
 
 from settlement.domain.fx.lifecycle import State
-from settlement.service.delivery.expiry_terms import expiry_of
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.desk.holds import EVERYBODY, Woken
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import BatchRow, InstructionRow, MarginRow
+from settlement.store.tables import BatchRow, InstructionRow, MarginRow, StepRow
 
 
 class Step(StrEnum):
+    BOOK_DUE = "book_due"
     LIMITS = "limits"
+    CHECK_INPUTS = "check_inputs"
     EXPIRY_RUN = "expiry_run"
     CHASE = "chase"
     MATCHING_DEADLINE = "matching_deadline"
@@ -22,6 +24,32 @@ class Step(StrEnum):
     FOLLOW_UP = "follow_up"
     END_OF_DAY = "end_of_day"
     STATUS_REPORT = "status_report"
+
+
+def plan_until_the_run(work: Work, month: str) -> None:
+    """Anew, since settings or closing days may have moved the times."""
+    expiry, terms = expiry_of(work, month), terms_of(work, month)
+    calendar, day = terms.calendar, terms.trade_date
+    expiry.trade_date = day
+    work.flush()
+    # A limit test that is already due stays due, and a step that has failed keeps its case.
+    movable = (StepRow.due_at > work.now) | (StepRow.name != Step.LIMITS)
+    pending = StepRow.done_at.is_(None), StepRow.failures == 0
+    work.session.execute(delete(StepRow).where(StepRow.month == month, *pending, movable))
+    work.schedule(Step.CHECK_INPUTS, month, day, calendar.inputs_due(month))
+    work.schedule(Step.EXPIRY_RUN, month, day, calendar.at(day, calendar.times.expiry_run))
+    while calendar.front_month(day) == month:
+        night = calendar.at(day, calendar.times.nightly_run)
+        if night < work.now:
+            break
+        if calendar.is_open(day) and not _is_tested(work, month, day):
+            work.schedule(Step.LIMITS, month, day, night)
+        day -= timedelta(days=1)
+
+
+def _is_tested(work: Work, month: str, day: date) -> bool:
+    step = work.session.get(StepRow, (month, day, Step.LIMITS.value, ""))
+    return bool(step and step.done_at)
 
 
 def plan_follow_up(work: Work, month: str, member: str, due: datetime | None = None) -> None:

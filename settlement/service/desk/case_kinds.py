@@ -10,6 +10,12 @@ class Kind(CaseKind):
         urgent=True,
         closed_by_hand=True,
     )
+    sent_before_correction = About(
+        "Sent before a correction",
+        "Call whoever has the message: it stands as it was sent.",
+        urgent=True,
+        closed_by_hand=True,
+    )
     hold = About("On hold", "Release the hold once its reason has gone.")
     dead_letter = About("Unreadable messages", "Read each reason, then replay or discard.")
     wrong_sender = About(

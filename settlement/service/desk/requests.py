@@ -1,17 +1,21 @@
 """Asking for an action, and a second person's approval."""
 
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
 from datetime import timedelta
 
 from sqlalchemy import select
 
+from settlement.domain.changes import Change
 from settlement.service.desk.actions import Action, Details, Refused
 from settlement.service.engine.transaction import Work, storable
-from settlement.store.tables import RequestRow
+from settlement.store.tables import RequestRow, UserRow
+from settlement.wording import some
 
 MOST_CHARACTERS = 1000
+_CHANGES_TOLD = 20
 _DOUBLE_CLICK = timedelta(minutes=1)
 
 
@@ -21,6 +25,19 @@ class OwnRequest(Refused):
 
 class _Rehearsed(Exception):
     """Rolls back a trial of an action."""
+
+
+@dataclass(frozen=True)
+class HeldChange:
+    """A kind of request that a load makes, for what it may not change on its own."""
+
+    name: str
+    apply: Callable[[Work, RequestRow], None]  # raises Refused if the changes no longer fit
+
+
+@dataclass(frozen=True)
+class RequestEnded:
+    request: RequestRow
 
 
 class Desk:
@@ -59,7 +76,7 @@ class Desk:
         try:
             with self._begin(by) as work:
                 request = _find(work, number)
-                if request.requested_by == by:
+                if is_own(request, by):
                     raise OwnRequest("nobody approves their own request: ask a second operator")
                 if request.state == "pending":
                     self._carry_out(work, request)
@@ -85,8 +102,10 @@ class Desk:
         return self._actions[request.action].perform(work, request.subject, details)
 
     def _carry_out(self, work: Work, request: RequestRow) -> None:
-        now = self._perform(work, request)
-        if now != request.result:
+        held = {kind.name: kind for kind in work.registry.all(HeldChange)}
+        if request.action in held:
+            held[request.action].apply(work, request)
+        elif (now := self._perform(work, request)) != request.result:
             raise Refused(f"things have changed since it was asked for; it would now {now}")
         request.approved_by = work.actor
         _decide(work, request, "done")
@@ -98,6 +117,51 @@ class Desk:
                 request.result = storable(why)
                 _decide(work, request, state)
             return request
+
+
+def is_own(request: RequestRow, login: str) -> bool:
+    """A load from the shell is put down to the shell's user, who may have a login of that name."""
+    return request.requested_by.lower() in (login.lower(), f"shell:{login.lower()}")
+
+
+def has_second_person(work: Work) -> bool:
+    active = UserRow.role == "operator", UserRow.disabled_at.is_(None)
+    return len(work.all(UserRow, *active)) >= 2
+
+
+def waiting(work: Work, kind: HeldChange) -> dict[str, RequestRow]:
+    """By subject."""
+    found = work.all(RequestRow, RequestRow.action == kind.name, RequestRow.state == "pending")
+    return {request.subject: request for request in found}
+
+
+def hold_changes(
+    work: Work, kind: HeldChange, subject: str, changes: Sequence[Change], reason: str
+) -> RequestRow | None:
+    """The latest load counts: it replaces what an earlier one asked for, or asks for nothing."""
+    if earlier := waiting(work, kind).get(subject):
+        if earlier.changes == list(changes):
+            return earlier
+        lapse(work, earlier, "a later load has replaced it")
+    if not changes:
+        return None
+    request = RequestRow(
+        key=f"{work.actor}/{uuid.uuid4().hex}",
+        action=kind.name,
+        subject=subject,
+        details={},
+        reason=reason,
+        requested_by=work.actor,
+        requested_at=work.now,
+        result=storable(f"change {some(list(map(str, changes)), _CHANGES_TOLD, '; ')}"),
+        stored_changes=[change._asdict() for change in changes],
+    )
+    return _file(work, request, "pending")
+
+
+def lapse(work: Work, request: RequestRow, why: str) -> None:
+    request.result = why
+    _decide(work, request, "lapsed")
 
 
 def _text(name: str, text: str) -> str:
@@ -141,8 +205,8 @@ def _earlier(work: Work, new: RequestRow, keyed: bool) -> RequestRow | None:
             raise Refused(f"that key belongs to {old.reference}: {old.action} {old.subject}")
         return old
     about = work.all(RequestRow, RequestRow.subject == new.subject)
-    if waiting := [old for old in about if old.state == "pending" and same(old)]:
-        return waiting[0]
+    if pending := [old for old in about if old.state == "pending" and same(old)]:
+        return pending[0]
     for last in [] if keyed else about[-1:]:
         twice = (last.state, last.requested_by, last.reason) == (
             "done",
@@ -178,3 +242,5 @@ def _decide(work: Work, request: RequestRow, state: str) -> None:
     if state == "pending" or request.approved_by:
         facts = {"action": request.action, "about": request.subject, "effect": request.result}
         work.announce(f"request.{state}", request.reference, **facts)
+    if state != "pending":
+        work.emit(RequestEnded(request))

@@ -16,6 +16,7 @@ from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.desk.cases import CaseKind, open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.service.payments.case_kinds import Kind
+from settlement.service.reference import versions
 from settlement.store.tables import BatchRow, OutboxRow, PaymentRow
 
 _RELAY_TIME = timedelta(minutes=1)
@@ -91,7 +92,7 @@ def keep_credit(work: Work, credit: PaymentRow) -> None:
 def _payment_terms(work: Work, payment: PaymentRow) -> dict[str, Any]:
     """Empty, with a case, if the member has no account in that currency."""
     terms = terms_of(work, payment.month)
-    account = terms.accounts.get((payment.member, payment.currency))
+    account = versions.in_force(work).account(payment.member, payment.currency)
     if account is None:
         reason = f"{payment.member} has no {payment.currency} account for its {payment.direction}"
         open_payment_case(work, Kind.no_account, payment, reason)

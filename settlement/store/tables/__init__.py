@@ -9,7 +9,6 @@ from settlement.store.tables.expiries import (
     InstructionRow,
     MarginRow,
     NetRow,
-    RatesRow,
     ReportRow,
 )
 from settlement.store.tables.messages import DeadLetterRow, InboxRow, OutboxRow
@@ -32,6 +31,7 @@ from settlement.store.tables.payments import (
     PaymentRow,
     StatementRow,
 )
+from settlement.store.tables.reference import RatesRow, ReferenceRow
 
 __all__ = [
     "AllegementRow",
@@ -58,6 +58,7 @@ __all__ = [
     "OutboxRow",
     "PaymentRow",
     "RatesRow",
+    "ReferenceRow",
     "ReportRow",
     "RequestRow",
     "StandingRow",

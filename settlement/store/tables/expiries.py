@@ -1,5 +1,6 @@
 """An expiry, from its book to its instructions, margin and reports."""
 
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple, Self
@@ -10,6 +11,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 from settlement.domain.fx.book import Series
 from settlement.domain.fx.instruction import Delivery, Instruction, Kind
 from settlement.domain.fx.lifecycle import State
+from settlement.domain.members import Member
 from settlement.domain.money import Money
 from settlement.store.columns import Base, Compressed, Indexed, Json, Key, Rate, Serial
 
@@ -20,19 +22,16 @@ class ExpiryRow(Base):
     month: Mapped[Key]
     trade_date: Mapped[date]
     digest: Mapped[str]
-    loaded_at: Mapped[datetime]
-    static_data: Mapped[bytes] = mapped_column(Compressed, deferred=True)  # settings and members
+    loaded_at: Mapped[datetime]  # the last time before the run, whether or not anything changed
+    positions_at: Mapped[datetime]  # when they last changed
+    prices_at: Mapped[datetime]
+    confirmed_digest: Mapped[str | None]  # of the book that two operators have confirmed
+    # Settings and members: as loaded, and from the run on as they were netted.
+    static_data: Mapped[bytes] = mapped_column(Compressed, deferred=True)
     book: Mapped[bytes] = mapped_column(Compressed, deferred=True)
     ran_at: Mapped[datetime | None]
     seed: Mapped[str | None]
     prices: Mapped[Json] = mapped_column(default=dict)  # final settlement prices, by pair
-
-
-class RatesRow(Base):
-    __tablename__ = "rates"
-
-    day: Mapped[date] = mapped_column(primary_key=True)
-    per_euro: Mapped[Json]
 
 
 class InstructionRow(Base):
@@ -74,6 +73,7 @@ class InstructionRow(Base):
     asked_again_in: Mapped[State | None]
 
     agent_bic: Mapped[str | None]  # set by an amendment, in place of the member's standing agent
+    amended_member: Mapped[Json] = mapped_column(nullable=True)  # as corrected since the run
     mt300_version: Mapped[int]
     mt304_version: Mapped[int]
 
@@ -95,6 +95,13 @@ class InstructionRow(Base):
     def legs(self) -> tuple[Money, Money]:
         """Signed from the member's side."""
         return self.receive, -self.pay
+
+    def counterparty(self, as_netted: Member) -> Member:
+        """The member as the latest messages name it."""
+        member = Member(**self.amended_member) if self.amended_member else as_netted
+        if self.agent_bic:
+            return replace(member, cls_access="third_party", cls_agent_bic=self.agent_bic)
+        return member
 
     @property
     def instruction(self) -> Instruction:
@@ -204,6 +211,8 @@ class ExposureRow(Base):
     rate_day: Mapped[date]
     book_digest: Mapped[str]
     book_loaded_at: Mapped[datetime]
+    positions_at: Mapped[datetime]  # when they had last changed
+    prices_at: Mapped[datetime]
     close_out: Mapped[Json] = mapped_column(nullable=True)
 
 

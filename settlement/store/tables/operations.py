@@ -6,6 +6,7 @@ from decimal import Decimal
 from sqlalchemy import CheckConstraint, Index, text
 from sqlalchemy.orm import Mapped, mapped_column
 
+from settlement.domain.changes import Change
 from settlement.domain.money import Money
 from settlement.store.columns import Base, Indexed, Json, Key, Serial
 
@@ -102,6 +103,12 @@ class RequestRow(Base):
     approved_by: Mapped[str | None]
     decided_at: Mapped[datetime | None]
     result: Mapped[str]  # while pending: what approving it would do
+    stored_changes: Mapped[Json] = mapped_column("changes", nullable=True)
+
+    @property
+    def changes(self) -> list[Change]:
+        """What a load wants to change, if it was a load that asked."""
+        return [Change(**each) for each in self.stored_changes or ()]
 
     @property
     def reference(self) -> str:

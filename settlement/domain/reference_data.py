@@ -1,0 +1,46 @@
+"""What stands apart from any expiry or clearing day."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, time
+from functools import cached_property
+
+from pydantic import BaseModel, ConfigDict
+
+from settlement.domain.calendar import BusinessDays
+from settlement.domain.members import BankAccount, Contact, Member
+
+
+class HouseSettings(BaseModel):
+    """The settings that hold for every run, whichever book brought them."""
+
+    model_config = ConfigDict(frozen=True)
+
+    ccp_bic: str
+    provider_bic: str
+    cls_bic: str
+    zone: str
+    end_of_day: time
+    answer_minutes: int
+    notice_minutes: int
+    sign_off: bool
+
+
+@dataclass(frozen=True)
+class ReferenceData:
+    settings: HouseSettings
+    members: Mapping[str, Member]
+    accounts: Sequence[BankAccount]
+    contacts: Sequence[Contact]
+    closed: Mapping[str, Collection[date]]  # by currency, or under the key `exchange`
+
+    @cached_property
+    def days(self) -> BusinessDays:
+        return BusinessDays(self.settings.zone, self.closed)
+
+    @cached_property
+    def _accounts(self) -> dict[tuple[str, str], BankAccount]:
+        return {(each.clearing_member, each.currency): each for each in self.accounts}
+
+    def account(self, clearing_member: str, currency: str) -> BankAccount | None:
+        return self._accounts.get((clearing_member, currency))

@@ -1,0 +1,98 @@
+"""An expiry runs only on a book that is known to be current."""
+
+from datetime import datetime
+
+from settlement.domain.fx.prices import contradicted_prices, final_prices
+from settlement.errors import SettlementError
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import current_book, expiry_of, terms_of
+from settlement.service.delivery.schedule import plan_until_the_run
+from settlement.service.desk.actions import Details, Refused
+from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.transaction import Work
+from settlement.store.tables import ExpiryRow, StepRow
+from settlement.wording import count, listed
+
+
+def loaded_after_the_close(work: Work, month: str) -> bool:
+    return expiry_of(work, month).loaded_at > terms_of(work, month).calendar.exercise_closes(month)
+
+
+def why_not(work: Work, month: str) -> str:
+    """Empty if the book is final."""
+    expiry, terms = expiry_of(work, month), terms_of(work, month)
+    if expiry.ran_at or expiry.confirmed_digest == expiry.digest:
+        return ""
+    if terms.settings.sign_off:
+        return "sign_off is set, and two operators have not confirmed this book"
+    if loaded_after_the_close(work, month):
+        return ""
+    closes = work.when(terms.calendar.exercise_closes(month))
+    return f"it was last loaded on {work.when(expiry.loaded_at)}, and not since {closes}"
+
+
+def check(work: Work, step: StepRow) -> None:
+    demand(work, step.month)
+
+
+def demand(work: Work, month: str) -> bool:
+    """Whether the book is final. If it is not, that is an urgent case."""
+    if not (reason := why_not(work, month)):
+        return True
+    terms = terms_of(work, month)
+    run = terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run)
+    reason = f"nothing is sent for {month} until its book is final: {reason}"
+    open_case(work, Kind.inputs_not_final, month, reason, month=month, deadline=run)
+    return False
+
+
+def review(work: Work, month: str) -> None:
+    if not why_not(work, month):
+        resolve(work, Kind.inputs_not_final, month, "the book is final")
+
+
+def confirm(work: Work, month: str, details: Details) -> str:
+    """It holds for this very book: one with any other position or price must be confirmed anew."""
+    if not (expiry := work.session.get(ExpiryRow, month)):
+        raise Refused(f"there is no book of {month!r}: name the month as 2026-11")
+    if expiry.ran_at or expiry.confirmed_digest == expiry.digest:
+        raise Refused(f"{month} has already been {'netted' if expiry.ran_at else 'confirmed'}")
+    if work.now <= (closes := terms_of(work, month).calendar.exercise_closes(month)):
+        raise Refused(f"no book is final until exercise has closed, on {work.when(closes)}")
+    what = _summary(work, expiry)
+    expiry.confirmed_digest = expiry.digest
+    plan_until_the_run(work, month)
+    review(work, month)
+    return f"take the book of {month} as final: {what}"
+
+
+def _summary(work: Work, expiry: ExpiryRow) -> str:
+    try:
+        book = current_book(work, expiry.month)
+        prices = listed(f"{pair} {price}" for pair, price in final_prices(book).items())
+    except SettlementError as error:
+        raise Refused(str(error)) from None
+    told = (
+        f"{count(len(book.positions), 'position')} of {work.when(expiry.positions_at)}",
+        f"prices of {work.when(expiry.prices_at)} ({prices})",
+        count(len(book.exercises), "exercise request"),
+        *contradicted_prices(book).values(),
+        f"book {expiry.digest[:8]}",
+    )
+    return "; ".join(told)
+
+
+def age(work: Work, loaded_at: datetime, positions_at: datetime, prices_at: datetime) -> str:
+    """A feed that sends the same file every night is as stale as none, so both times are told."""
+    today = work.now.astimezone(work.zone).date()
+
+    def since(moment: datetime) -> str:
+        days = (today - moment.astimezone(work.zone).date()).days
+        return f"{work.when(moment)} ({count(days, 'day') + ' ago' if days else 'today'})"
+
+    if positions_at == prices_at == loaded_at:
+        return f"positions and prices were loaded on {since(loaded_at)}"
+    return (
+        f"positions last changed on {since(positions_at)} and prices on {since(prices_at)}; "
+        f"both were last loaded on {since(loaded_at)}"
+    )

@@ -1,0 +1,97 @@
+"""Exercise requests that turn up once the book is final. Their own time stamp proves nothing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from settlement.domain.changes import Change, Fields
+from settlement.domain.fx.book import Book, ExerciseRequest, Series
+from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
+from settlement.service.delivery.schedule import plan_until_the_run
+from settlement.service.desk import requests
+from settlement.service.desk.actions import Refused
+from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.transaction import Work
+from settlement.store import books
+from settlement.store.tables import RequestRow
+
+
+def set_aside(work: Work, stored: Book, new: Book, is_late: bool) -> tuple[Book, list[str]]:
+    """Returns the book to take, and what waits. Taking a request out moves money just the same."""
+    month = new.month
+    guarded = is_late and requests.has_second_person(work)
+    changes = _changes(work, stored.exercises, new.exercises) if guarded else []
+    reason = "first seen when the book had already been loaded after the close"
+    if not (request := requests.hold_changes(work, CHANGE_EXERCISES, month, changes, reason)):
+        return new, []
+    terms = terms_of(work, month)
+    open_case(
+        work,
+        Kind.late_exercise,
+        month,
+        f"{month} is netted without this unless {request.reference} is approved: {request.result}",
+        month=month,
+        deadline=terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run),
+    )
+    told = f"waits for approval as {request.reference}: {request.result.removeprefix('change ')}"
+    return replace(new, exercises=stored.exercises), [told]
+
+
+def _changes(
+    work: Work, old: Sequence[ExerciseRequest], new: Sequence[ExerciseRequest]
+) -> list[Change]:
+    gone = [Change(_name(each), _fields(work, each), {}) for each in set(old) - set(new)]
+    come = [Change(_name(each), {}, _fields(work, each)) for each in set(new) - set(old)]
+    return sorted((*gone, *come), key=lambda change: (change.name, not change.before, str(change)))
+
+
+def _name(request: ExerciseRequest) -> str:
+    product, put_call, strike = request.series
+    return f"request {request.member} {product} {put_call} {strike} {request.account}"
+
+
+def _fields(work: Work, request: ExerciseRequest) -> Fields:
+    asked_at = request.time.astimezone(work.zone).isoformat()
+    return {"action": request.action, "quantity": str(request.quantity), "time": asked_at}
+
+
+def _request(name: str, fields: Any) -> ExerciseRequest:
+    parts: Any = name.split(maxsplit=5)
+    _, member, product, put_call, strike, account = parts
+    series, time = (
+        Series(product, put_call, Decimal(strike)),
+        datetime.fromisoformat(fields["time"]),
+    )
+    return ExerciseRequest(time, member, account, series, fields["action"], int(fields["quantity"]))
+
+
+def _approve(work: Work, request: RequestRow) -> None:
+    """A load that says otherwise ends the request, so the stored requests are still the old."""
+    expiry = expiry_of(work, request.subject)
+    if expiry.ran_at:
+        raise Refused(f"{expiry.month} has been netted")
+    book = books.stored_book(work.session, expiry)
+    gone = {_request(each.name, each.before) for each in request.changes if each.before}
+    come = [_request(each.name, each.after) for each in request.changes if each.after]
+    book = replace(book, exercises=[*(each for each in book.exercises if each not in gone), *come])
+    books.put_book(expiry, book)
+    expiry.digest = books.digest(book)
+    plan_until_the_run(work, expiry.month)
+
+
+def end(work: Work, month: str) -> None:
+    if request := requests.waiting(work, CHANGE_EXERCISES).get(month):
+        requests.lapse(work, request, f"{month} was netted without it")
+
+
+def on_request_ended(work: Work, ended: requests.RequestEnded) -> None:
+    request = ended.request
+    if request.action == CHANGE_EXERCISES.name:
+        outcome = f"{request.reference} is {request.state}: {request.result}"
+        resolve(work, Kind.late_exercise, request.subject, outcome)
+
+
+CHANGE_EXERCISES = requests.HeldChange("change_exercises", _approve)

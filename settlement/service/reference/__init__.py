@@ -1,0 +1,1 @@
+"""Members, accounts, contacts, closing days and rates; loading them, and its approval."""

@@ -1,0 +1,7 @@
+"""What the reference data register."""
+
+from settlement.service.engine.transaction import House
+from settlement.service.reference import versions
+from settlement.service.reference.loading import CHANGE_REFERENCE
+
+REFERENCE = (House(versions.zone, versions.clearing_members), CHANGE_REFERENCE)
