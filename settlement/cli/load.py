@@ -70,6 +70,8 @@ def _loader(service: Service) -> str:
     secret = os.environ.get("FXSETTLE_TOKEN")
     with service.store.read() as session:
         person = tokens.bearer(session, secret) if secret else None
+    if secret and not person:
+        _warn(f"FXSETTLE_TOKEN names nobody, so this load is put down to {shell_user()}")
     return person.login if person else shell_user()
 
 

@@ -1,6 +1,6 @@
 """`trace`: the way from positions to money."""
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Annotated
 
 import typer
@@ -8,7 +8,7 @@ import typer
 from settlement.cli.options import Database
 from settlement.cli.text import hanging, statement_text, table
 from settlement.domain.money import Money
-from settlement.service.delivery.expiry_terms import Terms, expiry_of, terms_of
+from settlement.service.delivery.expiry_terms import expiry_of
 from settlement.service.delivery.trace import Trace
 from settlement.service.delivery.trace import trace as follow
 from settlement.service.wiring import Deployment, open_service
@@ -24,21 +24,21 @@ def trace(
     """Follow a reference through positions, exercise, netting, messages and statuses to money."""
     with open_service(Deployment.given(database=database)) as service, service.look() as work:
         found = follow(work, reference.strip())
-        terms, seed = terms_of(work, found.month), expiry_of(work, found.month).seed
+        zone, seed = work.zone, expiry_of(work, found.run).seed if found.nets else None
         instructions = {row.reference: row for row in found.instructions}
         for net in found.nets:
             _print_net(net, instructions.get(net.instruction or ""), seed)
-        _print_messages(found, terms, raw)
+        _print_messages(found, zone, raw)
         print("\nHistory")
         for entry in found.history:
             change = f" [{entry.after}]" if entry.after else ""
-            lead = f"  {_time(terms, entry.at)}  "
+            lead = f"  {_time(zone, entry.at)}  "
             print(hanging(lead, f"{entry.actor}: {entry.subject} {entry.reason}{change}"))
-        _print_money(found, terms)
+        _print_money(found, zone)
 
 
-def _time(terms: Terms, moment: datetime) -> str:
-    return f"{terms.local(moment):%d %b %H:%M:%S %Z}"
+def _time(zone: tzinfo, moment: datetime) -> str:
+    return f"{moment.astimezone(zone):%d %b %H:%M:%S %Z}"
 
 
 def _print_net(net: NetRow, row: InstructionRow | None, seed: str | None) -> None:
@@ -63,20 +63,20 @@ def _cells(position: DeliveredPosition) -> list[object]:
     return [went.member, went.account, went.series, *(f"{figure:,}" for figure in figures)]
 
 
-def _print_messages(found: Trace, terms: Terms, raw: bool) -> None:
+def _print_messages(found: Trace, zone: tzinfo, raw: bool) -> None:
     messages: list[tuple[datetime, str, InboxRow | OutboxRow]] = [
         *((m.created_at, "to " + m.queue if m.sent_at else "not sent yet", m) for m in found.sent),
         *((m.received_at, "received", m) for m in found.received),
     ]
     messages.sort(key=lambda each: each[0])
     print("Messages")
-    rows = ((_time(terms, at), m.type, m.reference, way) for at, way, m in messages)
+    rows = ((_time(zone, at), m.type, m.reference, way) for at, way, m in messages)
     print(table(("When", "Type", "Reference", "Way"), rows, indent="  "))
     for _, _, message in messages if raw else ():
         print("", *map(printable, message.body.decode(errors="replace").splitlines()), sep="\n")
 
 
-def _print_money(found: Trace, terms: Terms) -> None:
+def _print_money(found: Trace, zone: tzinfo) -> None:
     if found.payments:
         print("\nPayments outside CLS")
         rows = (
@@ -87,7 +87,7 @@ def _print_money(found: Trace, terms: Terms) -> None:
     print("\nLedger")
     entries = (
         (
-            _time(terms, e.at),
+            _time(zone, e.at),
             e.reference,
             e.debit,
             e.credit,

@@ -47,6 +47,7 @@ def for_case(case: CaseRow) -> list[Offer]:
         Delivery.stopped.name: _record(subject, "settled", "not_settled"),
         Payments.no_account.name: _record(subject, "paid"),
         Payments.payment_refused.name: [*_record(subject, "paid"), Offer("resend", subject)],
+        Payments.debit_unpaid.name: [*_record(subject, "paid"), Offer("resend", subject)],
         Payments.credit_unconfirmed.name: [*_record(subject, "paid"), Offer("resend", subject)],
         Delivery.order_unanswered.name: _record(subject, "filled", "refused"),
         Payments.late_money.name: _record(subject, "returned"),

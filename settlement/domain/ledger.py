@@ -1,6 +1,6 @@
 """The ledger's accounts, from the CCP's side: a debit balance is owed to or held by the CCP."""
 
-CLEARING = "clearing"  # the other side of every instruction; flat, because longs equal shorts
+CLEARING = "clearing"  # the other side of what members owe each other; so it is flat
 CLS = "cls"
 BANK = "bank"
 MARKET = "market"

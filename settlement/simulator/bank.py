@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
 from decimal import ROUND_DOWN
+from operator import attrgetter
 
 from settlement import iso20022
 from settlement.bus.base import BANK, INBOUND, Message
@@ -45,8 +46,9 @@ class Bank(Desk):
         if not isinstance(payment, Debit | Credit):
             return
         known = self._files.get(payment.reference)
-        if known is None:
-            self._open(self._files.setdefault(payment.reference, _File(payment)))
+        if known is None or _is_corrected(known, payment):
+            self._files[payment.reference] = file = _File(payment)
+            self._open(file)
         elif _terms(known.payment) == _terms(payment):
             for answer in known.answers:
                 self._tell(answer)
@@ -100,6 +102,13 @@ class Bank(Desk):
         else:
             report = pacs002.StatusReport(message_id, self.now, (answer,))
             self.send(INBOUND, pacs002.TYPE, pacs002.write(report), message_id)
+
+
+def _is_corrected(known: _File, payment: Debit | Credit) -> bool:
+    """A payment that was refused has moved nothing, so it may come again for another account."""
+    refused = any(isinstance(a, PaymentStatus) and a.status == "RJCT" for a in known.answers)
+    route = attrgetter("member_bic", "bank_bic", "account")
+    return refused and route(payment) != route(known.payment)
 
 
 def _terms(payment: Debit | Credit) -> Debit | Credit:

@@ -7,10 +7,10 @@ import pytest
 from sqlalchemy import text
 
 from settlement.domain.fx.lifecycle import Event
-from settlement.service.delivery import billing, buy_ins, cls_watch, expiry_run, matching, statuses
+from settlement.service.delivery import buy_ins, cls_watch, expiry_run, matching, statuses
 from settlement.service.desk import holds
 from settlement.service.engine.transaction import Work
-from settlement.service.payments import bank_answers, rail
+from settlement.service.payments import bank_answers, claims, rail
 from settlement.store import audit
 from tests.promises.draw import draw
 from tests.promises.simulation import simulate
@@ -73,7 +73,7 @@ def a_credit_ignores_what_the_buy_in_spent(patch):
 
 
 def a_shortfall_is_not_claimed(patch):
-    patch.setattr(billing, "_charge", lambda *_: None)
+    patch.setattr(claims, "_charge", lambda *_: None)
 
 
 def a_credit_is_released_early(patch):

@@ -9,7 +9,7 @@ from sqlalchemy import select
 
 from settlement.domain.money import Money
 from settlement.iso20022 import camt054, fxtr008
-from settlement.store.tables import LedgerRow
+from settlement.store.tables import HistoryRow, LedgerRow, RequestRow, UserRow
 
 NEVER = {"instructs": "never"}
 BOUGHT_IN = {"instructs": "never", "pays_debits": "never"}
@@ -73,3 +73,40 @@ def replace_in(file, old, new):
 
 def mute(expiry, name):
     expiry.stage.parties[:] = [party for party in expiry.stage.parties if party.name != name]
+
+
+def append_to(file, text):
+    def edit(book):
+        with (book / file).open("a") as opened:
+            opened.write(text)
+
+    return edit
+
+
+SIGN_OFF = replace_in("settlement.toml", "[ccp]", "sign_off = true\n[ccp]")
+OTHER_PRICE = replace_in("prices.csv", "FCEU,1.09680", "FCEU,1.09700")
+
+
+def add_operators(expiry, logins=("operator1", "operator2")):
+    """The fixture loads as operator1."""
+    with expiry.stage.store.write() as session:
+        for login in logins:
+            facts = {"role": "operator", "password_hash": "", "created_at": expiry.now}
+            session.add(UserRow(login=login, **facts))
+
+
+def requests(expiry, state="pending"):
+    with expiry.stage.service.look() as work:
+        return work.all(RequestRow, RequestRow.state == state)
+
+
+def approve(expiry, by="operator2"):
+    for request in requests(expiry):
+        expiry.stage.service.desk.approve(request.id, by)
+    expiry.stage.service.keep_queues()
+    expiry.stage.settle()
+
+
+def history(expiry, event):
+    with expiry.stage.service.look() as work:
+        return work.all(HistoryRow, HistoryRow.event == event)

@@ -5,12 +5,14 @@ That needs pg_dump, and the PostgreSQL of FXSETTLE_TEST_DATABASE.
 """
 
 import gzip
+import json
 import re
 import sqlite3
 import subprocess
+import zlib
 from collections import Counter
 from contextlib import closing, contextmanager
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,13 +21,18 @@ import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import select
+from sqlalchemy import select, text
 
+from settlement.bus.embedded import EmbeddedBus
 from settlement.intake import read_book
 from settlement.rehearsal import rehearse, results
+from settlement.rehearsal.feed import Feed
+from settlement.service.core import Service
+from settlement.service.reference import versions
 from settlement.simulator import Scenario
 from settlement.store import audit
 from settlement.store.columns import Base
+from settlement.store.database import Store, parse_url
 from settlement.store.opening import known_versions, open_store
 from settlement.store.tables import InstructionRow, LedgerRow
 from settlement.testing import Expiry
@@ -136,6 +143,52 @@ def test_a_kept_database_finishes_its_expiry_with_the_same_money(restore, versio
             assert audit.verify(session).fault is None
             context = MigrationContext.configure(session.connection())
             assert compare_metadata(context, Base.metadata) == []
+
+
+def service_on(url, moment):
+    return Service(open_store(url), EmbeddedBus(), lambda: datetime.fromisoformat(moment))
+
+
+@pytest.mark.parametrize("stop", ["-before-the-run", "-matching"])
+def test_the_book_of_an_upgraded_database_is_known_again(restore, stop):
+    service = service_on(restore("0002" + stop), STOPS[stop][0] + "+01:00")
+    with closing(service.store):
+        headline, *news = service.load(read_book(BOOK).book, "test").splitlines()
+    assert headline == "2026-11 is unchanged" and ["2026-12" in each for each in news] == [True]
+
+
+def test_a_book_that_was_loaded_early_under_format_0002_is_not_final(restore):
+    with (
+        stopped("-before-the-run", feed=Feed(reloads=False)) as stage,
+        closing(open_store(restore("0002-before-the-run"))) as old,
+    ):
+        stage.store, expiry = old, Expiry(stage)
+        expiry.start_service()
+        expiry.move_to("2026-11-18 18:00")
+        assert expiry.cases("inputs_not_final")
+        expiry.move_to("2026-11-18 23:00")
+        assert not expiry.instructions()
+
+
+def test_where_two_books_of_format_0002_disagree_the_one_that_is_paying_counts(restore):
+    url = restore("0002-matching")
+    with closing(Store(parse_url(url))) as old, old.transaction() as connection:
+        november = json.loads(zlib.decompress(connection.scalar(text("SELECT book FROM expiries"))))
+        november["settings"]["calendar"]["closed"] = {"USD": ["2026-12-18"]}
+        december = json.dumps(november).replace("BIRLOUSD01", "BIRLOUSD02")
+        december = zlib.compress(december.replace("2026-11", "2026-12").encode())
+        for statement in (
+            "INSERT INTO expiries VALUES ('2026-12', '2026-12-16', 'other', "
+            "'2026-11-19 20:00:00', :book, :book, NULL, NULL, '{}')",
+            "INSERT INTO steps VALUES ('2026-12', '2026-12-16', 'expiry_run', '', "
+            "'2026-12-16 21:30:00', NULL, 0)",
+        ):
+            connection.execute(text(statement), {"book": december})
+    service = service_on(url, "2026-11-19T22:50+01:00")
+    with closing(service.store), service.look() as work:
+        reference = versions.in_force(work)
+    assert reference.account("BIRLO", "USD").account == "BIRLOUSD01"
+    assert reference.closed == {"USD": (date(2026, 12, 18),)}
 
 
 def sqlite_file(stop):

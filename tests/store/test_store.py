@@ -74,8 +74,8 @@ def test_a_message_whose_first_attempt_may_have_arrived_is_marked(service, monke
     assert len(received) == 28 and all(b"{PDE:}" in each.message.body for each in received)
 
 
-@pytest.mark.parametrize("table", ["history", "ledger"])
-def test_history_and_ledger_only_grow(service, table):
+@pytest.mark.parametrize("table", ["history", "ledger", "reference_data"])
+def test_history_ledger_and_reference_data_only_grow(service, table):
     work_off(service)
     for change in (f"DELETE FROM {table}", f"UPDATE {table} SET id = id"):
         with pytest.raises(DBAPIError, match="only grows"), service.store.write() as session:

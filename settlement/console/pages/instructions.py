@@ -10,6 +10,8 @@ from settlement.console.views.lookup import page_of
 from settlement.console.visits import Filtering, PageNumber, RowNumber, Viewing
 from settlement.domain.fx.lifecycle import NOT_MATCHED
 from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.late_delivery import SOURCE
+from settlement.service.payments.sources import batch_of
 from settlement.store.tables import CaseRow, CoverRow, InstructionRow, PaymentRow
 
 router = APIRouter()
@@ -59,12 +61,15 @@ def payment(visit: Viewing, reference: str) -> Response:
     with visit.site.service.look() as work:
         row = existing(work.session, PaymentRow, reference, "payment")
         orders = work.all(CoverRow, (CoverRow.debit == reference) | (CoverRow.credit == reference))
+        batch = batch_of(work, row)
         subjects = [reference, *(order.reference for order in orders)]
         return page(
             visit,
             work,
             "payment.html",
             payment=row,
+            batch=batch,
+            of_expiry=batch.source == SOURCE,
             offers=list(offers.for_payment(row)),
             orders=orders,
             cases=work.session.scalars(cases.listing().where(CaseRow.subject.in_(subjects))).all(),

@@ -43,7 +43,7 @@ def one(visit: Viewing, name: str, expiry: str = "") -> Response:
     with visit.site.service.look() as work:
         member, session = members.one(work, name, expiry), work.session
         month, on_hold = member.month, bool(standing_of(work, name).hold_reason)
-        payments = records.payments(name).where(PaymentRow.month == month)
+        payments = records.payments(name).where(PaymentRow.run == month)
         statements = members.statements(work, member)
         return page(
             visit,
@@ -69,5 +69,5 @@ def statement(visit: Viewing, reference: str, number: PageNumber = 1) -> Respons
         issued = Statement.model_validate_json(row.body)
         lines = Paging(number, _LINES_SHOWN).of(issued.lines)
         sections = [(name, list(own)) for name, own in groupby(lines.items, lambda x: x.section)]
-        context = {"statement": issued, "month": row.month, "lines": lines, "sections": sections}
+        context = {"statement": issued, "month": row.run, "lines": lines, "sections": sections}
         return page(visit, work, "statement.html", 200, **context)

@@ -1,12 +1,21 @@
 """What the views share: their base class, amounts, paging and the zone."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from math import ceil
 from typing import Annotated, Any, Generic, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainSerializer, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    PlainSerializer,
+    WithJsonSchema,
+    computed_field,
+)
 from sqlalchemy import ColumnElement, Select, func, select
 from sqlalchemy.orm import Session
 
@@ -86,3 +95,12 @@ def existing(session: Session, model: type[Item], key: Any, what: str) -> Item:
 
 def months(session: Session) -> Sequence[str]:
     return session.scalars(select(ExpiryRow.month).order_by(ExpiryRow.month)).all()
+
+
+class OfRun(View):
+    run: str | None = Field(description="What it belongs to. An expiry's run is its month.")
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def month(self) -> str | None:
+        return self.run if re.fullmatch(r"[0-9]{4}-[0-9]{2}", self.run or "") else None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pydantic import AliasChoices, Field, computed_field
 from sqlalchemy import ColumnElement, Select, select
 
-from settlement.console.views.base import Exact, Paging, Sheet, View
+from settlement.console.views.base import Exact, OfRun, Paging, Sheet
 from settlement.domain.fx.diagnosis import Diagnosis, Side
 from settlement.domain.fx.lifecycle import NOT_MATCHED
 from settlement.service.areas import CASE_KINDS
@@ -21,12 +21,11 @@ from settlement.store.tables import CaseRow, HistoryRow, InstructionRow
 _NOTE = "note.done"
 
 
-class Case(View):
+class Case(OfRun):
     id: int
     reference: str
     kind: str
     subject: str
-    month: str | None
     clearing_member: str | None = Field(validation_alias=AliasChoices("clearing_member", "member"))
     value_date: date | None
     urgent: bool
@@ -71,7 +70,7 @@ def notes(work: Work, cases: Sequence[CaseRow]) -> dict[str, list[HistoryRow]]:
 def unmatched(work: Work, case: CaseRow, paging: Paging) -> Sheet[Diagnosis]:
     if case.kind != Kind.unmatched.name or case.closed_at:
         return Sheet([], 0, paging)
-    own = _waiting(case.month, case.member), InstructionRow.value_date == case.value_date
+    own = _waiting(case.run, case.member), InstructionRow.value_date == case.value_date
     found = paging.fetch(
         work.session, select(InstructionRow).where(*own).order_by(InstructionRow.reference)
     )

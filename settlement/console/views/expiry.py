@@ -46,7 +46,7 @@ class Overview(Expiry):
 
 def current_month(session: Session) -> str | None:
     """The earliest with work ahead, or else the latest."""
-    ahead = select(StepRow.month).where(StepRow.done_at.is_(None))
+    ahead = select(StepRow.run).where(StepRow.done_at.is_(None))
     busy = session.scalar(select(func.min(ExpiryRow.month)).where(ExpiryRow.month.in_(ahead)))
     return busy or session.scalar(select(func.max(ExpiryRow.month)))
 

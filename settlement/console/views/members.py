@@ -137,7 +137,7 @@ def nights(work: Work, member: Member) -> Sequence[ExposureRow]:
 
 
 def statements(work: Work, member: Member) -> Sequence[StatementRow]:
-    own = StatementRow.member == member.clearing_member, StatementRow.month == member.month
+    own = StatementRow.member == member.clearing_member, StatementRow.run == member.month
     return work.all(StatementRow, *own)
 
 

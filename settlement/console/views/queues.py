@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, defer
 
 from settlement.clock import real_time
 from settlement.console.broker_watch import Reading
-from settlement.console.views.base import View, how_many
+from settlement.console.views.base import OfRun, View, how_many
 from settlement.service.engine.steps import pending
 from settlement.service.engine.transaction import Work
 from settlement.service.engine.worker import HEARTBEAT
@@ -47,8 +47,7 @@ class Worker(View):
     heartbeat_seconds_ago: int
 
 
-class NextStep(View):
-    month: str
+class NextStep(OfRun):
     day: date
     name: str
     subject: str

@@ -25,6 +25,8 @@ from settlement.service.delivery import (
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.fin_messages import name_of
 from settlement.service.delivery.follow_up import follow_up
+from settlement.service.delivery.late_delivery import SOURCE
+from settlement.service.delivery.payment_source import LateDelivery, on_default
 from settlement.service.delivery.schedule import Step
 from settlement.service.desk.actions import RECORD, RESEND, Action, Detail, Part, always, never
 from settlement.service.desk.details import AMOUNT, what
@@ -35,7 +37,7 @@ from settlement.service.engine.inbox import Handler, Prefetch, only_from
 from settlement.service.engine.recovery import Unanswered
 from settlement.service.engine.steps import Phase, StepKind
 from settlement.service.engine.transaction import Listener
-from settlement.service.payments import reconciliation
+from settlement.service.payments.defaults import DefaultDeclared
 from settlement.service.reference.versions import Corrected
 from settlement.store.tables import ExpiryRow, InstructionRow
 from settlement.swift.acks import Ack
@@ -52,7 +54,6 @@ _STEPS = (
     StepKind(Step.MATCHING_DEADLINE, "Matching deadline", Phase.DEADLINE, matching.deadline),
     StepKind(Step.CHECK_CLS, "Check on the provider", Phase.FOLLOW_UP, cls_watch.check),
     StepKind(Step.FOLLOW_UP, "Follow-up", Phase.FOLLOW_UP, follow_up, for_member=True),
-    StepKind(Step.END_OF_DAY, "End of day", Phase.CLOSE, reconciliation.end_of_day),
     StepKind(Step.STATUS_REPORT, "Status report", Phase.CLOSE, reporting.status_report),
 )
 
@@ -137,6 +138,8 @@ DELIVERY = (
     *_STEPS,
     *_MESSAGES,
     *_ACTIONS,
+    LateDelivery(SOURCE),
+    Listener(DefaultDeclared, on_default),
     Listener(Woken, schedule.on_woken),
     Listener(Corrected, corrections.on_corrected),
     Listener(RequestEnded, late_exercises.on_request_ended),

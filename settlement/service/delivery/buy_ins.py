@@ -1,12 +1,12 @@
 """Buying what a member did not pay: one order at a time, the next only after an answer."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from decimal import Decimal
 
 from settlement import notices
 from settlement.bus.base import MARKET
 from settlement.domain.fx.buy_in import next_cover
-from settlement.domain.fx.late_delivery import in_banking_hours, next_business_day
 from settlement.domain.money import EUR
 from settlement.domain.rates import RateError, Valuation
 from settlement.service.delivery import buy_in_fills
@@ -47,7 +47,7 @@ def _anything_unmet(work: Work, buy_in: BuyInRow) -> bool:
     """A debit that is sent again has a new due time, and is no more covered for that."""
     today = terms_of(work, buy_in.month).calendar.day_of(work.now)
     unmet = rail.unmet_debits(work, buy_in.member)
-    return any(debit.month == buy_in.month and debit.value_date <= today for debit in unmet)
+    return any(debit.run == buy_in.month and debit.value_date <= today for debit in unmet)
 
 
 def _waiting_for_answer(work: Work, buy_in: BuyInRow) -> bool:
@@ -62,7 +62,7 @@ def _waiting_for_answer(work: Work, buy_in: BuyInRow) -> bool:
                 Kind.order_unanswered,
                 order.reference,
                 f"the {order.route} has not answered {order.reference}; no other order goes out",
-                month=buy_in.month,
+                run=buy_in.month,
                 member=buy_in.member,
                 amounts=[order.wanted_money],
             )
@@ -73,9 +73,9 @@ def _market_is_open(work: Work, buy_in: BuyInRow | None, overdue: Sequence[Payme
     first = overdue[0]
     earliest = max(work.now, buy_in.retry_at) if buy_in and buy_in.retry_at else work.now
     currencies = [debit.currency for debit in overdue]
-    opens = in_banking_hours(terms_of(work, first.month).calendar, earliest, currencies)
+    opens = rail.banking_hours(work, first).first_from(earliest, currencies)
     if opens > work.now:
-        plan_follow_up(work, first.month, first.member, opens)
+        plan_follow_up(work, first.run, first.member, opens)
     return opens <= work.now
 
 
@@ -95,7 +95,15 @@ def _start(
     if holds.in_default(work, member):
         reason = f"the CCP steps in for {member} and buys {missing}"
     work.record(buy_in.reference, "buy_in.started", reason, member)
-    _open_case(work, Kind.buy_in, buy_in, reason, overdue)
+    calendar = terms_of(work, month).calendar
+    _open_case(
+        work,
+        Kind.buy_in,
+        buy_in,
+        reason,
+        overdue,
+        calendar.at(calendar.day_of(work.now), calendar.times.end_of_day),
+    )
     return buy_in
 
 
@@ -108,10 +116,11 @@ def _cover(
     try:
         rates, _ = rates_for(work, buy_in.month, today, (p.currency for p in payments.values()))
     except RateError as error:
-        _try_tomorrow(work, buy_in, overdue, str(error))
+        _try_tomorrow(work, buy_in, overdue, str(error))  # or as soon as the rates are loaded
         return
     if buy_in.route == buy_in_fills.NOBODY:
-        _try_tomorrow(work, buy_in, overdue, "neither the market nor the provider could sell")
+        why = "neither the market nor the provider could sell"
+        buy_in.route, buy_in.retry_at = MARKET, _try_tomorrow(work, buy_in, overdue, why)
         return
     while missing := {d.reference: d.outstanding for d in overdue if d.closed_at is None}:
         withheld = {c.reference: c.outstanding for c in credits if c.closed_at is None}
@@ -167,13 +176,15 @@ def _order(work: Work, buy_in: BuyInRow, cover: CoverRow) -> None:
     plan_follow_up(work, buy_in.month, buy_in.member, work.now + terms.answer_time)
 
 
-def _try_tomorrow(work: Work, buy_in: BuyInRow, overdue: Sequence[PaymentRow], why: str) -> None:
-    terms = terms_of(work, buy_in.month)
-    buy_in.route = MARKET
-    buy_in.retry_at = next_business_day(terms.calendar, work.now, (d.currency for d in overdue))
-    reason = f"{why}; the next try is on {work.when(buy_in.retry_at)}"
-    _open_case(work, Kind.buy_in_failed, buy_in, reason, overdue)
-    plan_follow_up(work, buy_in.month, buy_in.member, buy_in.retry_at)
+def _try_tomorrow(
+    work: Work, buy_in: BuyInRow, overdue: Sequence[PaymentRow], why: str
+) -> datetime:
+    currencies = [debit.currency for debit in overdue]
+    tomorrow = rail.banking_hours(work, overdue[0]).next_opening(work.now, currencies)
+    reason = f"{why}; the next try is on {work.when(tomorrow)}"
+    _open_case(work, Kind.buy_in_failed, buy_in, reason, overdue, tomorrow)
+    plan_follow_up(work, buy_in.month, buy_in.member, tomorrow)
+    return tomorrow
 
 
 def _finish(work: Work, buy_in: BuyInRow) -> None:
@@ -184,19 +195,21 @@ def _finish(work: Work, buy_in: BuyInRow) -> None:
 
 
 def _open_case(
-    work: Work, kind: CaseKind, buy_in: BuyInRow, reason: str, overdue: Sequence[PaymentRow]
+    work: Work,
+    kind: CaseKind,
+    buy_in: BuyInRow,
+    reason: str,
+    overdue: Sequence[PaymentRow],
+    deadline: datetime,
 ) -> None:
-    terms = terms_of(work, buy_in.month)
-    calendar = terms.calendar
     open_case(
         work,
         kind,
         buy_in.reference,
         reason,
-        month=buy_in.month,
+        run=buy_in.month,
         member=buy_in.member,
         value_date=overdue[0].value_date,
         amounts=[debit.outstanding for debit in overdue],
-        deadline=buy_in.retry_at
-        or calendar.at(calendar.day_of(work.now), calendar.times.end_of_day),
+        deadline=deadline,
     )

@@ -21,7 +21,7 @@ FUNDED_IN_CLS = (*IN_CLS, State.SETTLED_CLS)
 
 
 def check(work: Work, step: StepRow) -> None:
-    month, value_date = step.month, step.day
+    month, value_date = step.run, step.day
     query = select(InstructionRow.state).where(InstructionRow.value_date == value_date)
     states = set(work.session.scalars(query.distinct()))
     _check_silence(work, month, value_date, states)
@@ -69,7 +69,7 @@ def _report_silence(
         str(value_date),
         f"waiting for {' and '.join(what)} on {count(len(silent), 'instruction')}: "
         + some([row.reference for row in silent]),
-        month=month,
+        run=month,
         value_date=value_date,
         amounts=net_by_currency(row.pay for row in silent),
         deadline=next((moment for moment in ahead if moment > work.now), None),
@@ -113,7 +113,7 @@ def _check_funding(work: Work, month: str, value_date: date, still_open: bool) -
         Kind.funding,
         str(value_date),
         f"{listed(need)}, so that the other members are paid on {value_date}",
-        month=month,
+        run=month,
         value_date=value_date,
         amounts=need,
         deadline=terms_of(work, month).deadlines(value_date).cycle_ends,

@@ -50,7 +50,7 @@ def _open_case(work: Work, change: Change, rows: Sequence[InstructionRow]) -> No
         change.name,
         f"{change}. It comes too late for {count(len(rows), 'instruction')} in CLS: "
         + some([row.reference for row in rows]),
-        month=rows[0].month,
+        run=rows[0].month,
         member=rows[0].member if len(members) == 1 else None,
         value_date=rows[0].value_date,
     )

@@ -25,13 +25,14 @@ from settlement.service.delivery.expiry_terms import current_book, expiry_of, te
 from settlement.service.delivery.schedule import Step
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
+from settlement.service.payments import reconciliation
 from settlement.store.books import put_static_data
 from settlement.store.tables import DeliveredPosition, InstructionRow, NetRow, StandingRow, StepRow
 from settlement.wording import count, listed
 
 
 def run_when_due(work: Work, step: StepRow) -> None:
-    run(work, step.month)
+    run(work, step.run)
 
 
 def run(work: Work, month: str, late_by_consent: bool = False) -> None:
@@ -42,7 +43,7 @@ def run(work: Work, month: str, late_by_consent: bool = False) -> None:
     if work.now >= deadline and not late_by_consent:
         # An old book on the real clock must not turn into payments by itself.
         reason = f"{month} was not sent by its matching deadline, {work.when(deadline)}"
-        open_case(work, Kind.expiry_overdue, month, reason, month=month)
+        open_case(work, Kind.expiry_overdue, month, reason, run=month)
         return
     if not late_by_consent and not final_inputs.demand(work, month):
         return
@@ -50,7 +51,7 @@ def run(work: Work, month: str, late_by_consent: bool = False) -> None:
         book = current_book(work, month)
         result = run_expiry(book)
     except SettlementError as error:
-        open_case(work, Kind.expiry_blocked, month, str(error), month=month, deadline=deadline)
+        open_case(work, Kind.expiry_blocked, month, str(error), run=month, deadline=deadline)
         return
     for kind in (Kind.inputs_not_final, Kind.expiry_blocked, Kind.expiry_overdue):
         resolve(work, kind, month, "the expiry has run")
@@ -164,4 +165,4 @@ def _plan(work: Work, month: str, value_date: date) -> None:
             work.schedule(Step.CHASE, month, value_date, chaser, f"{chaser:%H:%M:%S}")
     work.schedule(Step.MATCHING_DEADLINE, month, value_date, deadlines.matching_deadline)
     work.schedule(Step.CHECK_CLS, month, value_date, work.now)
-    work.schedule(Step.END_OF_DAY, month, value_date, deadlines.end_of_day)
+    reconciliation.plan(work, month, value_date)

@@ -23,7 +23,6 @@ class Terms:
         patience = self.settings.late_delivery
         self.answer_time = timedelta(minutes=patience.answer_minutes)
         self.netting_time = timedelta(minutes=patience.netting_minutes)
-        self.notice_time = timedelta(minutes=patience.notice_minutes)
         self._deadlines: dict[date, Deadlines] = {}
 
     def deadlines(self, value_date: date) -> Deadlines:

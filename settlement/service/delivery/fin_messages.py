@@ -37,6 +37,11 @@ def send_next(work: Work, row: InstructionRow, type: FinType) -> str:
     return _send(work, row, type, version_of(row, type) + 1)
 
 
+def confirm_anew(work: Work, row: InstructionRow) -> str:
+    """A NEWT under the next reference, for a receiver that never had the earlier MT300."""
+    return _send(work, row, "MT300", row.mt300_version + 1, anew=True)
+
+
 def cancel(work: Work, row: InstructionRow, type: FinType) -> None:
     if version_of(row, type) == CANCELLATION:
         resend(work, [row.reference], type)
@@ -44,8 +49,8 @@ def cancel(work: Work, row: InstructionRow, type: FinType) -> None:
         _send(work, row, type, CANCELLATION)
 
 
-def _send(work: Work, row: InstructionRow, type: FinType, version: int) -> str:
-    terms, previous = terms_of(work, row.month), version_of(row, type)
+def _send(work: Work, row: InstructionRow, type: FinType, version: int, anew: bool = False) -> str:
+    terms, previous = terms_of(work, row.month), 0 if anew else version_of(row, type)
     member = row.counterparty(terms.members[row.member])
     reference = message_reference(row.reference, type, version)
     related = message_reference(row.reference, type, previous) if previous else None

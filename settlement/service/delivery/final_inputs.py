@@ -32,7 +32,7 @@ def why_not(work: Work, month: str) -> str:
 
 
 def check(work: Work, step: StepRow) -> None:
-    demand(work, step.month)
+    demand(work, step.run)
 
 
 def demand(work: Work, month: str) -> bool:
@@ -42,7 +42,7 @@ def demand(work: Work, month: str) -> bool:
     terms = terms_of(work, month)
     run = terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run)
     reason = f"nothing is sent for {month} until its book is final: {reason}"
-    open_case(work, Kind.inputs_not_final, month, reason, month=month, deadline=run)
+    open_case(work, Kind.inputs_not_final, month, reason, run=month, deadline=run)
     return False
 
 

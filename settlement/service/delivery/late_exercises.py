@@ -33,7 +33,7 @@ def set_aside(work: Work, stored: Book, new: Book, is_late: bool) -> tuple[Book,
         Kind.late_exercise,
         month,
         f"{month} is netted without this unless {request.reference} is approved: {request.result}",
-        month=month,
+        run=month,
         deadline=terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run),
     )
     told = f"waits for approval as {request.reference}: {request.result.removeprefix('change ')}"

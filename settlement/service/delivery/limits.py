@@ -21,7 +21,7 @@ _CASES = {1: Kind.limit_1, 2: Kind.limit_2}
 
 
 def run(work: Work, step: StepRow) -> None:
-    month, day = step.month, step.day
+    month, day = step.run, step.day
     expiry = expiry_of(work, month)
     if expiry.ran_at:
         return
@@ -30,7 +30,7 @@ def run(work: Work, step: StepRow) -> None:
         measured = exposures(book, day)
     except SettlementError as error:
         reason = f"no limit test or CE055 for {day}: {error}"
-        open_case(work, Kind.limits_not_run, month, reason, month=month, value_date=day)
+        open_case(work, Kind.limits_not_run, month, reason, run=month, value_date=day)
         return
     resolve(work, Kind.limits_not_run, month, f"the test of {day} has run")
     above = [exposure.clearing_member for exposure in measured if exposure.breach]
@@ -105,7 +105,7 @@ def _act_on(work: Work, exposure: Exposure, row: ExposureRow, age: str) -> None:
             _CASES[row.breach],
             subject,
             f"{text}. The {age}",
-            month=row.month,
+            run=row.month,
             member=row.member,
             amounts=[Money(row.excess, EUR)],
             deadline=terms.calendar.at(next_day, terms.calendar.times.trading_ends),
@@ -143,5 +143,5 @@ def _notify(
 def end(work: Work, month: str) -> None:
     kinds = {kind.name: kind for kind in (*_CASES.values(), Kind.limits_not_run)}
     for case in list(work.open_cases.values()):
-        if case.month == month and case.kind in kinds:
+        if case.run == month and case.kind in kinds:
             resolve(work, kinds[case.kind], case.subject, "not mended before the positions expired")

@@ -125,9 +125,9 @@ def _refuse(book: Book, differences: Sequence[str]) -> None:
 def try_again(work: Work) -> None:
     """What was waiting for a rate, a price or a member may have it now."""
     for case in list(work.open_cases.values()):
-        if case.kind in _WAIT_FOR_RATES and case.month and case.member:
-            plan_follow_up(work, case.month, case.member)
-        if case.kind == Kind.limits_not_run.name and case.month:
-            today = terms_of(work, case.month).calendar.day_of(work.now)
+        if case.kind in _WAIT_FOR_RATES and case.run and case.member:
+            plan_follow_up(work, case.run, case.member)
+        if case.kind == Kind.limits_not_run.name and case.run:
+            today = terms_of(work, case.run).calendar.day_of(work.now)
             if case.value_date == today:
-                work.schedule(Step.LIMITS, case.month, today, work.now)
+                work.schedule(Step.LIMITS, case.run, today, work.now)

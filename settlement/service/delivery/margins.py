@@ -28,7 +28,7 @@ def hold(work: Work, book: Book, run: ExpiryRun) -> None:
         reason = f"margin of {margin.amount} is held on {margin.pair}: {margin.basis}"
         work.record(_subject(book.month, member, margin.pair), "margin.held", reason, member)
     if warnings := sorted({margin.warning for margin in held if margin.warning}):
-        open_case(work, Kind.margin_rates, book.month, "; ".join(warnings), month=book.month)
+        open_case(work, Kind.margin_rates, book.month, "; ".join(warnings), run=book.month)
 
 
 def release(work: Work, month: str, member: str, open_pairs: set[str]) -> None:

@@ -78,7 +78,7 @@ def review(work: Work, month: str, member: str) -> None:
     """A case is open from the first mismatch or the first chaser, while something is unmatched."""
     found = _by_value_date(work, month, member)
     for case in list(work.open_cases.values()):
-        mine = (case.kind, case.month, case.member) == (Kind.unmatched.name, month, member)
+        mine = (case.kind, case.run, case.member) == (Kind.unmatched.name, month, member)
         if mine and case.value_date not in found:
             resolve(work, Kind.unmatched, case.subject, "nothing is waiting for a match any more")
     for value_date, problems in found.items():
@@ -92,7 +92,7 @@ def review(work: Work, month: str, member: str) -> None:
                 Kind.unmatched,
                 subject,
                 _summary(member, problems),
-                month=month,
+                run=month,
                 member=member,
                 value_date=value_date,
                 amounts=net_by_currency(each.ours.sells for each in problems),
@@ -111,7 +111,7 @@ def _summary(member: str, problems: Sequence[Diagnosis]) -> str:
 
 
 def chase_all(work: Work, step: StepRow) -> None:
-    month, value_date = step.month, step.day
+    month, value_date = step.run, step.day
     if work.now >= terms_of(work, month).deadlines(value_date).matching_deadline:
         return  # overdue after downtime: there is nothing left that a member could do
     unmatched = select(InstructionRow.member).where(
@@ -157,7 +157,7 @@ def _send_chaser(
 
 
 def deadline(work: Work, step: StepRow) -> None:
-    month, value_date = step.month, step.day
+    month, value_date = step.run, step.day
     rows = work.all(InstructionRow, InstructionRow.value_date == value_date, _NOT_MATCHED)
     members = [member for member, _ in groupby(row.member for row in rows)]
     outcome = f"{count(len(rows), 'instruction')} of {', '.join(members)}" if rows else "nothing"

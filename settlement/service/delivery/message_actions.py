@@ -11,6 +11,7 @@ from settlement.bus.base import PROVIDER, member_queue
 from settlement.domain.changes import Change
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN
 from settlement.domain.fx.references import CANCELLATION, message_reference
+from settlement.domain.members import Member
 from settlement.service.delivery import fin_messages, matching
 from settlement.service.delivery.expiry_terms import months_of, terms_of
 from settlement.service.desk import holds
@@ -79,9 +80,15 @@ def amend(work: Work, reference: str, details: Details) -> str:
         if not re.fullmatch(r"[A-Z]{6}[A-Z0-9]{2}([A-Z0-9]{3})?", agent):
             raise Refused(f"{agent!r} is not a BIC of 8 or 11 characters")
         row.agent_bic = agent.ljust(11, "X")
-    corrected = _take_up_corrections(work, row)
+    as_netted = terms_of(work, row.month).members[row.member]
+    receiver = row.counterparty(as_netted).bic
+    corrected = _take_up_corrections(work, row, as_netted)
     try:
-        sent = [fin_messages.send_next(work, row, type) for type in ("MT300", "MT304")]
+        if row.counterparty(as_netted).bic == receiver:
+            confirmation = fin_messages.send_next(work, row, "MT300")
+        else:
+            confirmation = fin_messages.confirm_anew(work, row)
+        sent = [confirmation, fin_messages.send_next(work, row, "MT304")]
     except swift.FinError as error:
         raise Refused(str(error)) from None
     changes = [*corrected, *([f"through {row.agent_bic}"] if row.agent_bic else [])]
@@ -90,8 +97,8 @@ def amend(work: Work, reference: str, details: Details) -> str:
     return f"amend {reference} {via}, as {listed(sent)}"
 
 
-def _take_up_corrections(work: Work, row: InstructionRow) -> list[str]:
-    sent = row.amended_member or asdict(terms_of(work, row.month).members[row.member])
+def _take_up_corrections(work: Work, row: InstructionRow, as_netted: Member) -> list[str]:
+    sent = row.amended_member or asdict(as_netted)
     member = versions.in_force(work).members[row.member]
     if not (member.bic and member.cls_access):
         raise Refused(f"{member.id} no longer has a BIC and CLS access")

@@ -28,7 +28,7 @@ def expect(work: Work, book: Book) -> list[str]:
         except CalendarError as error:
             told.append(f"{seen}, and none can be asked for: {error}")
             continue
-        if not work.all(StepRow, StepRow.month == month):
+        if not work.all(StepRow, StepRow.run == month):
             told.append(f"{seen} yet: load it with --expiry {month} before {day:%a %d %b}")
             work.record(month, "book.expected", told[-1])
         work.schedule(Step.BOOK_DUE, month, day, calendar.at(day, time(0)))
@@ -39,10 +39,10 @@ def expect(work: Work, book: Book) -> list[str]:
 
 def check(work: Work, step: StepRow) -> None:
     """The case turns urgent on the expiry day, unless an operator has closed it for good reason."""
-    month, last_call = step.month, step.subject == _LAST_CALL
+    month, last_call = step.run, step.subject == _LAST_CALL
     is_open = (Kind.book_missing.name, month) in work.open_cases
     if work.session.get(ExpiryRow, month) or is_open != last_call:
         return
     reason = f"positions have been seen in {month}, but it has no book: "
     reason += "they have expired, and nothing is sent" if last_call else "no limit is tested"
-    open_case(work, Kind.book_missing, month, reason, month=month, urgent=last_call)
+    open_case(work, Kind.book_missing, month, reason, run=month, urgent=last_call)

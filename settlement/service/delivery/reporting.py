@@ -51,7 +51,7 @@ def on_expiry(work: Work, book: Book, run: ExpiryRun, closed_out: Collection[str
 
 def status_report(work: Work, step: StepRow) -> None:
     """CE051, every exchange day up to the one on which the last instruction is final."""
-    month, day = step.month, step.day
+    month, day = step.run, step.day
     terms = terms_of(work, month)
     if terms.calendar.add_days(day, 1) <= terms.calendar.day_of(work.now):
         # Written now, it would show a later day's states under this date.

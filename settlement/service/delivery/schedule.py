@@ -9,7 +9,7 @@ from settlement.domain.fx.lifecycle import State
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.desk.holds import EVERYBODY, Woken
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import BatchRow, InstructionRow, MarginRow, StepRow
+from settlement.store.tables import InstructionRow, MarginRow, StepRow
 
 
 class Step(StrEnum):
@@ -22,7 +22,6 @@ class Step(StrEnum):
     # These two are set again whenever news arrives, and set their own next time.
     CHECK_CLS = "check_cls"
     FOLLOW_UP = "follow_up"
-    END_OF_DAY = "end_of_day"
     STATUS_REPORT = "status_report"
 
 
@@ -35,7 +34,7 @@ def plan_until_the_run(work: Work, month: str) -> None:
     # A limit test that is already due stays due, and a step that has failed keeps its case.
     movable = (StepRow.due_at > work.now) | (StepRow.name != Step.LIMITS)
     pending = StepRow.done_at.is_(None), StepRow.failures == 0
-    work.session.execute(delete(StepRow).where(StepRow.month == month, *pending, movable))
+    work.session.execute(delete(StepRow).where(StepRow.run == month, *pending, movable))
     work.schedule(Step.CHECK_INPUTS, month, day, calendar.inputs_due(month))
     work.schedule(Step.EXPIRY_RUN, month, day, calendar.at(day, calendar.times.expiry_run))
     while calendar.front_month(day) == month:
@@ -53,16 +52,14 @@ def _is_tested(work: Work, month: str, day: date) -> bool:
 
 
 def plan_follow_up(work: Work, month: str, member: str, due: datetime | None = None) -> None:
-    """Money moves only in a follow-up, so only after everything waiting has been read."""
     work.schedule(Step.FOLLOW_UP, month, expiry_of(work, month).trade_date, due or work.now, member)
 
 
 def on_woken(work: Work, woken: Woken) -> None:
-    """Follow up every expiry in which the member has margin held or anything outside CLS."""
+    """Follow up every expiry in which the member has margin held, or something to be netted."""
     member = woken.member
     unfinished = (
         (MarginRow, MarginRow.released_at.is_(None)),
-        (BatchRow, ~BatchRow.billed),
         (InstructionRow, InstructionRow.state == State.LEFT_CLS),
     )
     each = (

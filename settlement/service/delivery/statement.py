@@ -4,21 +4,23 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from settlement import notices
+from settlement.domain import ledger
 from settlement.domain.fx.late_delivery import days_late, penalty
 from settlement.domain.money import EUR, ZERO, Money, net_by_currency
 from settlement.service.delivery import buy_in_fills
 from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.valuation_rates import rates_for
 from settlement.service.engine.transaction import Work
+from settlement.service.payments.claims import Charge, line
 from settlement.store.tables import BatchRow, CoverRow, InstructionRow, PaymentRow
 from settlement.wording import count
 
 
 class Reckoning:
-    """Over all of one member's batches of one value date. `charges` are in EUR, by kind."""
+    """Over all of one member's batches of one value date."""
 
     def __init__(self, work: Work, batches: Sequence[BatchRow], defaulter: bool) -> None:
-        self._work, self._month, self._day = work, batches[0].month, batches[0].value_date
+        self._work, self._month, self._day = work, batches[0].run, batches[0].value_date
         references = [batch.reference for batch in batches]
         instructions = work.all(InstructionRow, InstructionRow.batch.in_(references))
         payments = work.all(PaymentRow, PaymentRow.batch.in_(references))
@@ -29,19 +31,17 @@ class Reckoning:
         self._debits(debits)
         self._buy_in(steps)
         self._credits([payment for payment in payments if not payment.is_debit])
-        self.charges = {
-            "shortfall": sum((step.paid for step in steps if step.credit is None), ZERO),
-            "costs": sum((step.fee_eur for step in steps), ZERO),
-            "penalty": ZERO if defaulter else self._penalty(instructions, debits),
-        }
-        whose = ", borne by the CCP's lines of defence" if defaulter else ""
-        for kind, amount in self.charges.items():
-            self.add("Total", kind + (whose if amount else ""), Money(amount, EUR))
+        shortfall = sum((step.paid for step in steps if step.credit is None), ZERO)
+        fine = ZERO if defaulter else self._penalty(instructions, debits)
+        cost = ledger.buy_in(batches[0].member)
+        self.charges = [
+            Charge("shortfall", shortfall, cost),
+            Charge("costs", sum((step.fee_eur for step in steps), ZERO), cost),
+            Charge("penalty", fine, ledger.PENALTIES),
+        ]
 
     def add(self, section: str, text: str, money: Money) -> None:
-        amount = Decimal(money.plain)
-        line = notices.Line(section=section, text=text, currency=money.currency, amount=amount)
-        self.lines.append(line)
+        self.lines.append(line(section, text, money))
 
     def _instructions(self, rows: Sequence[InstructionRow]) -> None:
         for row in rows:

@@ -197,7 +197,7 @@ def open_instruction_case(work: Work, kind: CaseKind, row: InstructionRow, reaso
         kind,
         row.reference,
         reason,
-        month=row.month,
+        run=row.month,
         member=row.member,
         value_date=row.value_date,
         amounts=(row.pay, row.receive),

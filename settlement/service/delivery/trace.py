@@ -30,7 +30,7 @@ class UnknownReference(SettlementError):
 
 @dataclass(frozen=True)
 class Trace:
-    month: str
+    run: str
     instructions: Sequence[InstructionRow]
     nets: Sequence[NetRow]
     sent: Sequence[OutboxRow]
@@ -44,12 +44,16 @@ class Trace:
 def trace(work: Work, reference: str) -> Trace:
     instructions, batches = _find(work, reference)
     first = instructions[0] if instructions else batches[0]
+    run = instructions[0].month if instructions else batches[0].run
     batch_names = [batch.reference for batch in batches]
     payments = work.all(PaymentRow, PaymentRow.batch.in_(batch_names))
     covers = work.all(CoverRow, CoverRow.debit.in_([payment.reference for payment in payments]))
     days = [batch.value_date for batch in batches]
     statements = work.all(
-        StatementRow, StatementRow.member == first.member, StatementRow.value_date.in_(days)
+        StatementRow,
+        StatementRow.run == run,
+        StatementRow.member == first.member,
+        StatementRow.value_date.in_(days),
     )
     charges = work.all(ChargeRow, ChargeRow.statement.in_([s.reference for s in statements]))
     everything = instructions, batches, payments, covers, statements, charges
@@ -58,9 +62,9 @@ def trace(work: Work, reference: str) -> Trace:
     margins = [f"{row.member}/{row.month}/{row.pair}" for row in instructions]
     chasers = [f"{row.member}/{row.value_date}" for row in instructions]
     return Trace(
-        first.month,
+        run,
         instructions,
-        work.all(NetRow, NetRow.month == first.month, _behind(instructions, first.member)),
+        work.all(NetRow, NetRow.month == run, _behind(instructions, first.member)),
         work.all(OutboxRow, OutboxRow.subject.in_(subjects)),
         work.all(InboxRow, InboxRow.subject.in_(subjects)),
         work.all(HistoryRow, HistoryRow.subject.in_([*subjects, *margins, *chasers])),

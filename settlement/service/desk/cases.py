@@ -45,7 +45,7 @@ def open_case(
     subject: str,
     reason: str,
     *,
-    month: str | None = None,
+    run: str | None = None,
     member: str | None = None,
     value_date: date | None = None,
     amounts: Iterable[Money] = (),
@@ -64,7 +64,7 @@ def open_case(
         case = work.open_cases[kind.name, subject] = CaseRow(
             kind=kind.name,
             subject=subject,
-            month=month,
+            run=run,
             member=member,
             deadline=work.now + _USUAL_TIME,
             next_step=kind.value.next_step,

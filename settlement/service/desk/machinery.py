@@ -9,7 +9,7 @@ from settlement.service.engine.transaction import Work
 
 
 def on_step_failed(work: Work, step: StepFailed) -> None:
-    open_case(work, Kind.step_failed, step.label, step.reason, month=step.month, member=step.member)
+    open_case(work, Kind.step_failed, step.label, step.reason, run=step.run, member=step.member)
 
 
 def on_step_recovered(work: Work, step: StepRecovered) -> None:

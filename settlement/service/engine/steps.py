@@ -35,7 +35,7 @@ class StepKind:
 @dataclass(frozen=True)
 class StepFailed:
     label: str
-    month: str
+    run: str
     member: str | None
     reason: str
 
@@ -54,7 +54,7 @@ def kinds(registry: Registry) -> dict[str, StepKind]:
 @cache
 def pending(registry: Registry) -> Select[StepRow]:
     rank = case({name: place for place, name in enumerate(kinds(registry))}, value=StepRow.name)
-    order = StepRow.due_at, rank, StepRow.month, StepRow.day, StepRow.subject
+    order = StepRow.due_at, rank, StepRow.run, StepRow.day, StepRow.subject
     return select(StepRow).where(StepRow.done_at.is_(None)).order_by(*order)
 
 
@@ -86,4 +86,4 @@ def postpone(work: Work, step: StepRow, error: Exception) -> None:
     kind = kinds(work.registry).get(step.name)
     member = step.subject if kind and kind.for_member else None
     reason = f"{label(step)} failed and changed nothing: {error!r:.500}"
-    work.emit(StepFailed(label(step), step.month, member, reason))
+    work.emit(StepFailed(label(step), step.run, member, reason))

@@ -172,9 +172,9 @@ class Work:
     def tell(self, member: str, event: str, subject: str, /, **facts: Any) -> None:
         self.announce(event, subject, member_queue(member), member=member, **facts)
 
-    def schedule(self, step: str, month: str, day: date, due: datetime, subject: str = "") -> None:
+    def schedule(self, step: str, run: str, day: date, due: datetime, subject: str = "") -> None:
         """A step that is already waiting keeps the earlier of the two times."""
-        key = (month, day, str(step), subject)
+        key = (run, day, str(step), subject)
         self._steps[key] = min(due, self._steps.get(key, due))
 
     def flush(self) -> None:
@@ -198,13 +198,11 @@ class Work:
         if not self._steps:
             return
         rows = self.session.scalars(_STEPS, {"keys": list(self._steps)})
-        known = {(row.month, row.day, row.name, row.subject): row for row in rows}
+        known = {(row.run, row.day, row.name, row.subject): row for row in rows}
         for key, due in self._steps.items():
             if (step := known.get(key)) is None:
-                month, day, name, subject = key
-                self.session.add(
-                    StepRow(month=month, day=day, name=name, subject=subject, due_at=due)
-                )
+                run, day, name, subject = key
+                self.session.add(StepRow(run=run, day=day, name=name, subject=subject, due_at=due))
             elif step.done_at is not None or due < step.due_at:
                 step.due_at, step.done_at = due, None
         self._steps.clear()

@@ -5,12 +5,22 @@ from settlement.iso20022.camt054 import Notification
 from settlement.iso20022.pacs002 import StatusReport
 from settlement.service.desk.actions import RECORD, RESEND, Action, Detail, Part, always
 from settlement.service.desk.details import AMOUNT, what
-from settlement.service.desk.holds import PaymentsStopped
+from settlement.service.desk.holds import PaymentsStopped, Woken
 from settlement.service.engine.inbox import Handler, MessageRefused, only_from
 from settlement.service.engine.recovery import Unanswered
+from settlement.service.engine.steps import Phase, StepKind
 from settlement.service.engine.transaction import Listener, Work
-from settlement.service.payments import bank_answers, by_hand, defaults, repeats
+from settlement.service.payments import (
+    bank_answers,
+    by_hand,
+    defaults,
+    reconciliation,
+    repeats,
+    settling,
+)
 from settlement.service.payments.case_kinds import Kind
+from settlement.service.payments.sources import Step
+from settlement.service.reference.versions import Corrected
 from settlement.store.tables import PaymentRow
 
 _AT = Detail("at", "When it happened, as 2026-11-20T01:00. By default now.")
@@ -23,11 +33,15 @@ def _payment(work: Work, reference: str) -> PaymentRow | None:
 
 PAYMENTS = (
     *Kind,
+    StepKind(Step.PAYMENTS, "Payments", Phase.FOLLOW_UP, settling.follow_up, for_member=True),
+    StepKind(Step.END_OF_DAY, "End of day", Phase.CLOSE, reconciliation.end_of_day),
     Handler(Notification, only_from(BANK), bank_answers.on_notification),
     Handler(StatusReport, only_from(BANK), bank_answers.on_status_report),
     Unanswered(repeats.repeat_unanswered),
     Listener(MessageRefused, bank_answers.hold_whom_it_names),
     Listener(PaymentsStopped, repeats.withdraw_credits),
+    Listener(Corrected, repeats.on_corrected),
+    Listener(Woken, settling.on_woken),
     Action("default", "Declare a default.", "a clearing member", defaults.declare, always, (_AT,)),
     Part(RECORD, "a payment", _payment, by_hand.record_payment, _OF_PAYMENT),
     Part(RECORD, "a statement", by_hand.claimed_by, by_hand.record_claim, (what("paid"),)),

@@ -14,6 +14,7 @@ from settlement.service.engine.inbox import MessageRefused, WrongSender
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
 from settlement.service.payments.case_kinds import Kind
+from settlement.service.payments.cases import open_payment_case
 from settlement.store.tables import ConfirmationRow, PaymentRow
 
 
@@ -84,7 +85,7 @@ def _doubt(work: Work, reference: str, payment: PaymentRow | None, entry: Entry,
         open_case(work, DeskKind.unexpected, reference, why, amounts=[entry.amount])
         return
     # Money that we counted may be gone again, so no credit may leave on the strength of it.
-    rail.open_payment_case(work, DeskKind.unexpected, payment, why, entry.amount)
+    open_payment_case(work, DeskKind.unexpected, payment, why, entry.amount)
     holds.hold(work, payment.member, why)
 
 
@@ -103,7 +104,7 @@ def on_status_report(work: Work, report: StatusReport) -> str:
                 f"the bank refuses the {payment.direction} of {payment.outstanding} "
                 f"for {payment.member}: {status.reason or 'no reason given'}"
             )
-            rail.open_payment_case(work, Kind.payment_refused, payment, reason)
+            open_payment_case(work, Kind.payment_refused, payment, reason)
     references = (status.payment_reference for status in report.statuses)
     return next(filter(None, references), report.message_id)
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from settlement.domain import ledger
 from settlement.domain.money import EUR, ZERO, Money
-from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.desk.cases import resolve
@@ -12,6 +11,7 @@ from settlement.service.desk.details import money_given, what_happened
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
 from settlement.service.payments.case_kinds import Kind
+from settlement.service.payments.sources import plan_follow_up
 from settlement.store.tables import ChargeRow, OutboxRow, PaymentRow
 
 
@@ -57,16 +57,16 @@ def _refused(work: Work, credit: PaymentRow) -> str:
     credit.sent_at = None
     for kind in (Kind.payment_refused, Kind.credit_unconfirmed):
         resolve(work, kind, credit.reference, "the bank will not pay it")
-    plan_follow_up(work, credit.month, credit.member)
+    plan_follow_up(work, credit)
     return f"take the bank's word that {credit.outstanding} on {credit.reference} was never paid"
 
 
 def _returned(work: Work, payment: PaymentRow) -> str:
     excess = payment.excess
-    if not excess.amount or receipts.order_is_out(work, payment):
+    if not excess.amount or receipts.is_being_covered(work, payment):
         raise Refused(f"{payment.reference} has no money to send back")
     receipts.note_return(work, payment)
-    plan_follow_up(work, payment.month, payment.member)
+    plan_follow_up(work, payment)
     return f"count the excess {excess} on {payment.reference} as sent back"
 
 

@@ -5,11 +5,18 @@ from settlement.service.desk.cases import About, CaseKind
 
 class Kind(CaseKind):
     no_account = About(
-        "No payment account", "Settle this payment by hand, then record it as `paid`.", urgent=True
+        "No payment account",
+        "Load the account, or settle by hand and record the payment as `paid`.",
+        urgent=True,
     )
     payment_refused = About(
         "Payment refused",
         "Call the member or its bank. If it is settled by hand, record it as `paid`.",
+        urgent=True,
+    )
+    debit_unpaid = About(
+        "Debit not paid",
+        "Call the member. None of its credits goes out until it has paid.",
         urgent=True,
     )
     credit_unconfirmed = About(

@@ -1,18 +1,23 @@
-"""Declaring a default. What follows depends on how far the member's expiry has come."""
+"""Declaring a default. Each source hears of it, and does what follows for its own business."""
 
+from dataclasses import dataclass
 from datetime import datetime
 
 from settlement.clock import ClockError, moment_of
 from settlement.domain.calendar import FIRST_YEAR
-from settlement.domain.fx.lifecycle import NOT_MATCHED, OPEN
-from settlement.domain.money import net_by_currency
-from settlement.service.delivery import matching
+from settlement.domain.money import Money, net_by_currency
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused, check_clears
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
+from settlement.service.payments import rail
 from settlement.service.payments.case_kinds import Kind
-from settlement.store.tables import InstructionRow
+from settlement.service.payments.sources import Source, batch_of, source_named
+
+
+@dataclass(frozen=True)
+class DefaultDeclared:
+    member: str
 
 
 def declare(work: Work, member: str, details: Details) -> str:
@@ -34,7 +39,6 @@ def declare(work: Work, member: str, details: Details) -> str:
 
 
 def _declare(work: Work, member: str, at: datetime) -> None:
-    """Before the expiry run there is nothing to undo: the run closes its positions out."""
     row = holds.standing_of(work, member)
     row.defaulted_at = at
     work.session.add(row)
@@ -42,12 +46,13 @@ def _declare(work: Work, member: str, at: datetime) -> None:
     reason = f"{member} is in default as of {work.when(at)}; no credit or margin goes to it"
     work.record(member, "default.declared", reason, member)
     work.announce("default.declared", member, member=member, defaulted_at=at)
-    pending = work.all(
-        InstructionRow, InstructionRow.member == member, InstructionRow.state.in_(OPEN)
-    )
-    owed = net_by_currency(instruction.pay for instruction in pending)
-    open_case(work, Kind.default, member, reason, member=member, amounts=owed)
-    for instruction in pending:
-        if instruction.state in NOT_MATCHED:
-            matching.rescind(work, instruction, "unmatched when the member defaulted")
+    open_case(work, Kind.default, member, reason, member=member, amounts=_owed_by(work, member))
+    work.emit(DefaultDeclared(member))
     work.emit(holds.Woken(member))
+
+
+def _owed_by(work: Work, member: str) -> list[Money]:
+    names = {source.name for source in work.registry.all(Source)}
+    names |= {batch_of(work, debit).source for debit in rail.unmet_debits(work, member)}
+    owed = (source_named(work, name).owed_by(work, member) for name in names)
+    return net_by_currency(money for amounts in owed for money in amounts)

@@ -10,7 +10,9 @@ from settlement.service.desk.cases import resolve
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
 from settlement.service.payments.case_kinds import Kind
-from settlement.store.tables import BatchRow, ConfirmationRow, CoverRow, PaymentRow
+from settlement.service.payments.cases import open_payment_case
+from settlement.service.payments.sources import batch_of, source_named
+from settlement.store.tables import ConfirmationRow, PaymentRow
 
 
 def from_bank(work: Work, payment: PaymentRow, money: Money, booked_at: datetime | None) -> None:
@@ -47,8 +49,8 @@ def adopt_earlier(work: Work, payment: PaymentRow) -> None:
 
 
 def count_money(work: Work, payment: PaymentRow, at: datetime | None = None) -> None:
-    """Money that arrives while an order is out waits for the answer, lest it count twice."""
-    if order_is_out(work, payment):
+    """Money that arrives while the source is covering the payment waits, lest it count twice."""
+    if is_being_covered(work, payment):
         return
     if payment.excess.amount < 0:
         _take_back(work, payment)
@@ -81,15 +83,14 @@ def _take_back(work: Work, payment: PaymentRow) -> None:
     payment.paid -= amount
     _post(work, payment, ledger.member(payment.member), ledger.SUSPENSE, amount)
     payment.closed_at = payment.confirmed_at = None
-    batch = work.session.get_one(BatchRow, payment.batch)
+    batch = batch_of(work, payment)
     batch.closed_at, batch.outcome, batch.billed = None, None, False
     reason = f"the bank has taken money back: {payment.outstanding} is open again"
     work.record(payment.reference, f"{payment.direction}.reversed", reason, payment.member)
 
 
-def order_is_out(work: Work, payment: PaymentRow) -> bool:
-    about = (CoverRow.debit == payment.reference) | (CoverRow.credit == payment.reference)
-    return bool(work.all(CoverRow, about, CoverRow.answered_at.is_(None)))
+def is_being_covered(work: Work, payment: PaymentRow) -> bool:
+    return source_named(work, batch_of(work, payment).source).is_covering(work, payment)
 
 
 def _open_excess_case(work: Work, payment: PaymentRow) -> None:
@@ -100,7 +101,7 @@ def _open_excess_case(work: Work, payment: PaymentRow) -> None:
         why = f"{payment.member} paid {payment.excess} after it was bought in"
     else:
         why = f"{payment.member} paid {payment.excess} more than it owed"
-    rail.open_payment_case(work, Kind.late_money, payment, why, payment.excess)
+    open_payment_case(work, Kind.late_money, payment, why, payment.excess)
 
 
 def note_return(work: Work, payment: PaymentRow) -> None:

@@ -1,7 +1,7 @@
-"""The end of S: the ledger against what CLS and the banks confirmed, and what is still open."""
+"""The end of a value date: the ledger against what was confirmed, and what is still open."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -9,23 +9,20 @@ from typing import NamedTuple
 from sqlalchemy import select
 
 from settlement.domain import ledger
-from settlement.domain.fx.lifecycle import OPEN
-from settlement.domain.money import ZERO, Money, net_by_currency
-from settlement.service.delivery.case_kinds import Kind as DeliveryKind
-from settlement.service.delivery.expiry_terms import terms_of
-from settlement.service.delivery.schedule import Step
+from settlement.domain.money import ZERO, Money
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
 from settlement.service.payments.case_kinds import Kind
+from settlement.service.payments.sources import Source, Step
+from settlement.service.reference import versions
 from settlement.store.tables import (
     BatchRow,
     CaseRow,
     ConfirmationRow,
-    InstructionRow,
     LedgerRow,
     StepRow,
 )
-from settlement.wording import count, listed, some
+from settlement.wording import count
 
 Balances = defaultdict[tuple[str, str, str], Decimal]  # by account, reference and currency
 
@@ -36,43 +33,34 @@ class Break(NamedTuple):
     difference: Money
 
 
+def plan(work: Work, run: str, value_date: date) -> None:
+    """At the end of the value date, or of the first exchange day after it that is not over."""
+    reference = versions.in_force(work)
+    days, end_of_day = reference.days, reference.settings.end_of_day
+    day = max(value_date, days.day_of(work.now))
+    if days.at(day, end_of_day) <= work.now or not days.is_open(day):
+        day = days.add_days(day, 1)
+    work.schedule(Step.END_OF_DAY, run, value_date, days.at(day, end_of_day))
+
+
 def end_of_day(work: Work, step: StepRow) -> None:
     """Runs again every exchange day until the value date has nothing open."""
-    month, value_date = step.month, step.day
-    busy = _report_unsettled(work, month, value_date)
-    posted = _posted(work, value_date)
-    breaks = [*_against_confirmations(work, value_date, posted), *_not_flat(posted, busy)]
-    _report_breaks(work, month, value_date, breaks)
-    outcome = count(len(breaks), "break") if breaks else "it agrees with CLS and the banks"
-    work.record(month, "ledger.reconciled", f"the ledger of {value_date} is checked: {outcome}")
-    if busy:
-        calendar = terms_of(work, month).calendar
-        tomorrow = calendar.add_days(calendar.day_of(work.now), 1)
-        due = calendar.at(tomorrow, calendar.times.end_of_day)
-        work.schedule(Step.END_OF_DAY, month, value_date, due)
-
-
-def _report_unsettled(work: Work, month: str, value_date: date) -> set[str]:
-    """Returns the members that have something open."""
-    by_member = defaultdict(list)
-    unsettled = InstructionRow.value_date == value_date, InstructionRow.state.in_(OPEN)
-    for row in work.all(InstructionRow, *unsettled):
-        by_member[row.member].append(row)
-    for member, rows in by_member.items():
-        open_case(
-            work,
-            DeliveryKind.unsettled,
-            f"{member}/{value_date}",
-            f"{member} has {count(len(rows), 'open instruction')} for {value_date} "
-            f"({listed(sorted({row.state for row in rows}))}): "
-            + some([row.reference for row in rows]),
-            month=month,
-            member=member,
-            value_date=value_date,
-            amounts=net_by_currency(row.pay for row in rows),
-        )
+    run, value_date, sources = step.run, step.day, work.registry.all(Source)
     paying = work.all(BatchRow, BatchRow.value_date == value_date, BatchRow.closed_at.is_(None))
-    return {*by_member, *(batch.member for batch in paying)}
+    busy = {batch.member for batch in paying}
+    busy.update(*(source.report_unsettled(work, value_date) for source in sources))
+    others = dict(source.confirmed_by for source in sources if source.confirmed_by)
+    posted = _posted(work, value_date)
+    breaks = [
+        *_against_confirmations(work, value_date, posted, {ledger.BANK: "the bank", **others}),
+        *_not_flat(posted, busy),
+    ]
+    _report_breaks(work, run, value_date, breaks)
+    agrees = f"it agrees with {' and '.join([*others.values(), 'the banks'])}"
+    outcome = count(len(breaks), "break") if breaks else agrees
+    work.record(run, "ledger.reconciled", f"the ledger of {value_date} is checked: {outcome}")
+    if busy:
+        plan(work, run, value_date)
 
 
 def _posted(work: Work, value_date: date) -> Balances:
@@ -87,7 +75,10 @@ def _posted(work: Work, value_date: date) -> Balances:
     return balances
 
 
-def _against_confirmations(work: Work, value_date: date, posted: Balances) -> Iterator[Break]:
+def _against_confirmations(
+    work: Work, value_date: date, posted: Balances, confirmers: Mapping[str, str]
+) -> Iterator[Break]:
+    """`confirmers` says, for each ledger account that somebody confirms, who that is."""
     confirmed: Balances = defaultdict(Decimal)
     row = ConfirmationRow
     query = select(row.source, row.reference, row.currency, row.amount)
@@ -95,12 +86,12 @@ def _against_confirmations(work: Work, value_date: date, posted: Balances) -> It
         query.where(row.value_date == value_date)
     ):
         confirmed[source, reference, currency] += amount
-    ours = {key for key in posted if key[0] in (ledger.CLS, ledger.BANK)}
+    ours = {key for key in posted if key[0] in confirmers}
     for key in sorted(ours | confirmed.keys()):
         if posted.get(key, ZERO) != confirmed[key]:
             source, reference, currency = key
             booked, said = Money(posted.get(key, ZERO), currency), Money(confirmed[key], currency)
-            who = "CLS" if source == ledger.CLS else "the bank"
+            who = confirmers[source]
             reason = f"{reference}: the ledger has {booked} coming in, {who} confirmed {said}"
             difference = Money(abs(booked.amount - said.amount), currency)
             yield Break(f"{reference}/{currency}", reason, difference)
@@ -119,7 +110,7 @@ def _not_flat(posted: Balances, busy: set[str]) -> Iterator[Break]:
             yield Break(f"{account}/{currency}", reason, Money(abs(amount), currency))
 
 
-def _report_breaks(work: Work, month: str, value_date: date, breaks: list[Break]) -> None:
+def _report_breaks(work: Work, run: str, value_date: date, breaks: list[Break]) -> None:
     earlier = work.all(
         CaseRow, CaseRow.kind == Kind.ledger_break.name, CaseRow.value_date == value_date
     )
@@ -131,7 +122,7 @@ def _report_breaks(work: Work, month: str, value_date: date, breaks: list[Break]
                 Kind.ledger_break,
                 f"{found.subject}/{value_date}",
                 found.reason,
-                month=month,
+                run=run,
                 value_date=value_date,
                 amounts=[found.difference],
             )

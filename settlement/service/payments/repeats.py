@@ -1,40 +1,94 @@
 """Payments that have left the rail: stopping one in the outbox, and sending one again."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from typing import cast
 
 from sqlalchemy import func, select, true, update
 
+from settlement import iso20022
 from settlement.bus.base import BANK
-from settlement.domain.money import Money
+from settlement.iso20022 import pacs009, pacs010
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
+from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
+from settlement.service.payments.cases import open_payment_case
+from settlement.service.reference.versions import Corrected
 from settlement.store.tables import OutboxRow, PaymentRow
 
-_WITHDRAWN = "withdrawn"  # in place of the queue, on a credit that was stopped in the outbox
+_WITHDRAWN = "withdrawn"  # in place of the queue, on a payment that was stopped in the outbox
+_UNANSWERED = PaymentRow.sent_at.is_not(None), PaymentRow.closed_at.is_(None)
+
+Order = pacs009.Credit | pacs010.Debit
 
 
 def withdraw_credits(work: Work, stopped: holds.PaymentsStopped) -> None:
     """A credit that is still in the outbox must not leave after we have said stop."""
     work.flush()
-    member = stopped.member
-    mine = PaymentRow.member == member if member != holds.EVERYBODY else true()
-    unconfirmed = PaymentRow.sent_at.is_not(None), PaymentRow.closed_at.is_(None)
-    for credit in work.all(PaymentRow, mine, PaymentRow.direction == "credit", *unconfirmed):
-        its = OutboxRow.subject == credit.reference
-        waiting = update(OutboxRow).where(its, OutboxRow.sent_at.is_(None))
-        if (
-            work.session.connection()
-            .execute(waiting.values(queue=_WITHDRAWN, sent_at=work.now))
-            .rowcount
-        ):
-            # Once tried, it may be at the bank, and stays open until the bank says.
-            if not work.session.scalar(select(func.max(OutboxRow.attempts)).where(its)):
-                credit.sent_at = None
-            doubt = ", but an earlier attempt may have arrived" if credit.sent_at else ""
-            reason = f"{credit.outstanding} is taken out of the outbox{doubt}"
-            work.record(credit.reference, "credit.withdrawn", reason, credit.member)
+    mine = PaymentRow.member == stopped.member if stopped.member != holds.EVERYBODY else true()
+    for credit in work.all(PaymentRow, mine, PaymentRow.direction == "credit", *_UNANSWERED):
+        _withdraw(work, credit)
+
+
+def _withdraw(work: Work, payment: PaymentRow) -> None:
+    """Once it has been tried, it may be at the bank, and stays open until the bank says."""
+    its = OutboxRow.subject == payment.reference
+    waiting = update(OutboxRow).where(its, OutboxRow.sent_at.is_(None))
+    if payment.is_debit:  # its notice runs from its last message, so one that was tried must go
+        waiting = waiting.where(OutboxRow.attempts == 0)
+    withdrawn = work.session.connection().execute(
+        waiting.values(queue=_WITHDRAWN, sent_at=work.now)
+    )
+    if not withdrawn.rowcount:
+        return
+    if not work.session.scalar(select(func.max(OutboxRow.attempts)).where(its)):
+        payment.sent_at = None
+    doubt = ", but an earlier attempt may have arrived" if payment.sent_at else ""
+    reason = f"{payment.outstanding} is taken out of the outbox{doubt}"
+    work.record(payment.reference, f"{payment.direction}.withdrawn", reason, payment.member)
+
+
+def on_corrected(work: Work, corrected: Corrected) -> None:
+    """What is still in the outbox is written anew. What may be at the bank needs a person."""
+    for payment in work.all(PaymentRow, *_UNANSWERED):
+        if (sent := _last_sent(work, payment)) and _is_outdated(work, payment, sent, corrected):
+            _withdraw(work, payment)
+            if payment.sent_at:
+                reason = (
+                    f"the {payment.direction} of {sent.amount} went to {sent.account} at "
+                    f"{sent.bank_bic} for {sent.member_bic}, and is not confirmed; "
+                    "that has since been corrected"
+                )
+                open_payment_case(work, DeskKind.sent_before_correction, payment, reason)
+    work.emit(holds.Woken(holds.EVERYBODY))
+
+
+def _is_outdated(work: Work, payment: PaymentRow, sent: Order, corrected: Corrected) -> bool:
+    about = {"settings", f"member {payment.member}", f"account {payment.member} {payment.currency}"}
+    if not any(change.name in about for change in corrected.changes):
+        return False
+    route = rail.route_of(work, payment)
+    return not route or replace(sent, **route) != sent
+
+
+def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
+    """None for a payment that was made by hand."""
+    its = OutboxRow.subject == payment.reference, OutboxRow.type == rail.message_type(payment)
+    messages = work.all(OutboxRow, *its)
+    return cast(Order, iso20022.read(messages[-1].body)) if messages else None
+
+
+def _repeat(work: Work, payment: PaymentRow) -> Order | None:
+    """To the account now in force. The reference stays, so that the bank acts on it only once."""
+    sent, route = _last_sent(work, payment), rail.route_of(work, payment)
+    if not (sent and route):
+        return None
+    order = replace(sent, **route)
+    body = pacs010.write(order) if isinstance(order, pacs010.Debit) else pacs009.write(order)
+    work.send(BANK, rail.message_type(payment), body, payment.reference)
+    return order
 
 
 def _may_resend(work: Work, payment: PaymentRow) -> bool:
@@ -47,19 +101,9 @@ def _may_resend(work: Work, payment: PaymentRow) -> bool:
     )
 
 
-def _repeat(work: Work, payment: PaymentRow) -> int:
-    """A payment that was made by hand has no message to repeat."""
-    type = rail.message_type(payment)
-    sent = work.all(OutboxRow, OutboxRow.subject == payment.reference, OutboxRow.type == type)
-    for latest in sent[-1:]:
-        work.send(BANK, type, latest.body, payment.reference)
-    return len(sent[-1:])
-
-
 def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
-    unanswered = PaymentRow.sent_at.is_not(None), PaymentRow.closed_at.is_(None)
-    payments = work.all(PaymentRow, *unanswered) if BANK in queues else ()
-    return sum(_repeat(work, payment) for payment in payments if _may_resend(work, payment))
+    payments = work.all(PaymentRow, *_UNANSWERED) if BANK in queues else ()
+    return sum(bool(_may_resend(work, payment) and _repeat(work, payment)) for payment in payments)
 
 
 def resend(work: Work, reference: str, details: Details) -> str:
@@ -68,6 +112,9 @@ def resend(work: Work, reference: str, details: Details) -> str:
         raise Refused(f"{reference} is not waiting for the bank, so it is not sent again")
     if not _may_resend(work, payment):
         raise Refused(f"{reference} may not go out now: see {payment.member}'s cases")
-    _repeat(work, payment)
-    asked = Money(payment.amount - payment.covered, payment.currency)
-    return f"send {reference} for {asked} again; {payment.outstanding} of it is open"
+    if not (order := _repeat(work, payment)):
+        raise Refused(f"{reference} has no message to repeat, or no account to send it to")
+    return (
+        f"send {reference} for {order.amount} again, to {order.account} at {order.bank_bic}; "
+        f"{payment.outstanding} of it is open"
+    )

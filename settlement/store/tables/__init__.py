@@ -1,4 +1,8 @@
-"""Every table. `month` is an expiry month and `member` a clearing member throughout."""
+"""Every table.
+
+Throughout, `month` is an expiry month and `member` a clearing member. A `run` is whatever steps,
+cases and payments belong to; that of an expiry is named by its month.
+"""
 
 from settlement.store.tables.access import AttemptRow, LoginRow, TokenRow, UserRow
 from settlement.store.tables.expiries import (

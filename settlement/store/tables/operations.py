@@ -27,7 +27,7 @@ class StepRow(Base):
         Index("ix_steps_pending", "due_at", sqlite_where=_PENDING, postgresql_where=_PENDING),
     )
 
-    month: Mapped[Key]
+    run: Mapped[Key]
     day: Mapped[date] = mapped_column(primary_key=True)
     name: Mapped[Key]
     subject: Mapped[Key]  # a member, a time of day, or empty
@@ -62,7 +62,7 @@ class CaseRow(Base):
     id: Mapped[Serial]
     kind: Mapped[str]
     subject: Mapped[Indexed]
-    month: Mapped[str | None]
+    run: Mapped[str | None]
     member: Mapped[str | None]
     value_date: Mapped[date | None]
     urgent: Mapped[bool]

@@ -11,20 +11,24 @@ from settlement.store.columns import Base, DecimalText, Indexed, Json, Key, Seri
 
 
 class BatchRow(Base):
-    """What one member settles outside CLS in one go, netted per currency."""
+    """An obligation: what one member settles through the banks in one go, netted per currency."""
 
     __tablename__ = "batches"
-    __table_args__ = (Index(None, "month", "member"),)
+    __table_args__ = (Index(None, "run", "member"),)
 
     reference: Mapped[Key]
-    month: Mapped[str]
+    run: Mapped[str]
     member: Mapped[str]
     value_date: Mapped[date]
-    kind: Mapped[str]  # unmatched, unfunded, close_out or correction
+    source: Mapped[str]
+    kind: Mapped[str]  # of a delivery: unmatched, unfunded, close_out or correction
+    at_fault: Mapped[str | None]  # member or ccp, if it is owed because something went wrong
+    due_at: Mapped[datetime]  # of its debits, as first asked
+    credits_from: Mapped[datetime]
     opened_at: Mapped[datetime]
     closed_at: Mapped[datetime | None]
     outcome: Mapped[str | None]
-    billed: Mapped[bool] = mapped_column(default=False)
+    billed: Mapped[bool] = mapped_column(default=False)  # its source has nothing more to do
 
 
 class PaymentRow(Base):
@@ -36,7 +40,7 @@ class PaymentRow(Base):
 
     reference: Mapped[Key]
     batch: Mapped[str] = mapped_column(ForeignKey("batches.reference"), index=True)
-    month: Mapped[str]
+    run: Mapped[str]
     member: Mapped[Indexed]
     value_date: Mapped[date]
     direction: Mapped[str]  # debit: the member pays; credit: it is paid
@@ -134,7 +138,7 @@ class ChargeRow(Base):
     __tablename__ = "charges"
 
     reference: Mapped[Key]
-    month: Mapped[str]
+    run: Mapped[str]
     member: Mapped[Indexed]
     value_date: Mapped[date]
     kind: Mapped[str]  # shortfall, costs or penalty
@@ -148,7 +152,7 @@ class StatementRow(Base):
     __tablename__ = "statements"
 
     reference: Mapped[Key]
-    month: Mapped[str]
+    run: Mapped[str]
     member: Mapped[Indexed]
     value_date: Mapped[date]
     issued_at: Mapped[datetime]

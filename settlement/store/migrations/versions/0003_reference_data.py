@@ -32,6 +32,8 @@ def upgrade() -> None:
     ]
     _reference_data(books)
     _dated_inputs(books)
+    _runs()
+    _obligations(books)
 
 
 def _reference_data(books: list[tuple[Any, Any]]) -> None:
@@ -108,6 +110,35 @@ def _dated_inputs(books: list[tuple[Any, Any]]) -> None:
             op.bulk_insert(steps, [step | {"subject": "", "due_at": due, "failures": 0}])
 
 
+def _runs() -> None:
+    op.drop_index("ix_batches_month_member", "batches")
+    for table in ("steps", "cases", "batches", "payments", "charges", "statements"):
+        op.alter_column(table, "month", new_column_name="run")
+    op.create_index(op.f("ix_batches_run_member"), "batches", ["run", "member"], unique=False)
+
+
+def _obligations(books: list[tuple[Any, Any]]) -> None:
+    """A batch now carries the times that format 0002 took from its expiry."""
+    _add_required("batches", "source", sa.Text(), "'delivery'")
+    op.add_column("batches", sa.Column("at_fault", sa.Text(), nullable=True))
+    op.execute(
+        "UPDATE batches SET at_fault = CASE WHEN kind = 'close_out' OR EXISTS ("
+        "SELECT 1 FROM instructions WHERE instructions.batch = batches.reference "
+        "AND instructions.at_fault = 'member') THEN 'member' ELSE 'ccp' END"
+    )
+    settings = {"due_at": "debits_due", "credits_from": "cycle_starts"}
+    for column in settings:
+        _add_required("batches", column, sa.DateTime(), "opened_at")
+    moments = (sa.column(column, sa.DateTime) for column in settings)
+    batches = sa.table("batches", sa.column("run"), sa.column("value_date", sa.Date), *moments)
+    times = {expiry.month: book["settings"]["times"] for expiry, book in books}
+    days = op.get_bind().execute(sa.select(batches.c.run, batches.c.value_date).distinct())
+    for run, day in days.all():
+        values = {name: _utc(day, times[run][key], times[run]) for name, key in settings.items()}
+        own = batches.c.run == run, batches.c.value_date == day
+        op.execute(batches.update().where(*own).values(values))
+
+
 def _utc(day: date, local_time: str, times: Any) -> datetime:
     moment = datetime.combine(day, time.fromisoformat(local_time), ZoneInfo(times["zone"]))
     return moment.astimezone(UTC).replace(tzinfo=None)
@@ -115,7 +146,8 @@ def _utc(day: date, local_time: str, times: Any) -> datetime:
 
 def _add_required(table: str, name: str, type: Any, value: str) -> None:
     """SQLite adds a required column only with a default, which it then cannot drop."""
-    op.add_column(table, sa.Column(name, type, nullable=False, server_default="2000-01-01"))
+    default = "" if isinstance(type, sa.Text) else "2000-01-01"
+    op.add_column(table, sa.Column(name, type, nullable=False, server_default=default))
     op.execute(f"UPDATE {table} SET {name} = {value}")
     if op.get_bind().dialect.name != "sqlite":
         op.alter_column(table, name, server_default=None)
