@@ -19,7 +19,7 @@ from lxml import etree
 
 with atheris.instrument_imports(include=["settlement.intake"]):
     import settlement.intake.rates_xml
-    import settlement.intake.workbooks  # noqa: F401
+    import settlement.intake.tables.workbooks  # noqa: F401
     from settlement.intake import BookError, read_book
 
 from settlement.domain.fx.netting import run_expiry

@@ -29,9 +29,14 @@ class Change(NamedTuple):
         return [Line(f, self.before.get(f, ""), self.after.get(f, "")) for f in fields]
 
     def __str__(self) -> str:
-        told = (
-            f"{line.field} {line.old or 'none'} -> {line.new or 'none'}"
-            for line in self.lines
-            if line.differs
-        )
-        return f"{self.name}: {', '.join(told) or 'none'}"
+        if not self.before:
+            return f"{self.name}: added, {in_words(self.after)}"
+        if not self.after:
+            return f"{self.name}: withdrawn, was {in_words(self.before)}"
+        changed = (line for line in self.lines if line.differs)
+        told = (f"{line.field} {line.old or 'none'} -> {line.new or 'none'}" for line in changed)
+        return f"{self.name}: {', '.join(told)}"
+
+
+def in_words(fields: Fields) -> str:
+    return ", ".join(f"{field} {value}" for field, value in fields.items() if value) or "none"

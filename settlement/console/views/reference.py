@@ -5,6 +5,7 @@ from datetime import datetime
 from pydantic import Field
 
 from settlement.console.views.base import View
+from settlement.domain.changes import in_words
 from settlement.service.engine.transaction import Work
 from settlement.service.reference import versions
 
@@ -18,7 +19,7 @@ class ReferenceRecord(View):
 
     @property
     def summary(self) -> str:
-        return ", ".join(f"{key} {value}" for key, value in self.fields.items() if value) or "none"
+        return in_words(self.fields)
 
 
 def records(work: Work, member: str = "", history: bool = False) -> list[ReferenceRecord]:

@@ -28,7 +28,7 @@ def why_not(work: Work, month: str) -> str:
     if loaded_after_the_close(work, month):
         return ""
     closes = work.when(terms.calendar.exercise_closes(month))
-    return f"it was last loaded on {work.when(expiry.loaded_at)}, and not since {closes}"
+    return f"it was last loaded on {work.when(expiry.loaded_at)}, and must be loaded after {closes}"
 
 
 def check(work: Work, step: StepRow) -> None:

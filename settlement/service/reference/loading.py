@@ -65,8 +65,9 @@ def _wanted(
             yield name, dict(sorted({**kept, **given.get(name, {})}.items()))
         elif name in given:
             yield name, given[name]
-        elif name.table in tables and name.owner in data.members:
-            yield name, {}
+        elif name.table in tables and (member := data.members.get(name.owner)):
+            # One that gives up clearing can list no account, but may have payments to come.
+            yield name, current[name] if name.table == Table.ACCOUNT and not member.clears else {}
 
 
 def _needs_approval(name: Name, before: Fields, after: Fields) -> Change | None:

@@ -60,8 +60,14 @@ def zone(work: Work) -> ZoneInfo:
 
 
 def clearing_members(work: Work) -> list[str]:
-    members = in_force(work).members.values() if version(work) else ()
-    return sorted(member.id for member in members if member.clears)
+    """Also those that have given up clearing, since their last payments may still be open."""
+
+    def build() -> list[str]:
+        named = ((Name.read(row.name), row.fields) for row in rows(work, history=True))
+        members = ((name.owner, fields) for name, fields in named if name.table == Table.MEMBER)
+        return sorted({member for member, each in members if each["clearing_member"] == member})
+
+    return work.cached(clearing_members, version(work), build)
 
 
 def put_in_force(

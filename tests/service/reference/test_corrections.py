@@ -171,6 +171,20 @@ def test_positions_of_a_member_that_does_not_clear_yet_block_the_run_until_appro
     assert expiry.instructions("HAZLO") and not expiry.cases("expiry_blocked")
 
 
+def test_a_member_that_gives_up_clearing_still_settles_its_last_expiry(start, book):
+    def without_its_accounts(folder):
+        lines = (folder / "accounts.csv").read_text().splitlines(True)
+        (folder / "accounts.csv").write_text("".join(x for x in lines if "ELMPA" not in x))
+
+    expiry = start(ELMPA=NEVER)
+    expiry.move_to("2026-11-19 09:00")
+    client = replace_in("members.csv", "Elm Banque,,", "Elm Banque,ALDFR,")
+    expiry.load(book(client, without_its_accounts), "2026-12")
+    expiry.move_to("2026-11-20 23:00")
+    assert expiry.states("ELMPA") == {"settled_bank"}
+    assert "FX2611000025" in expiry.messages("CE051", "member.ELMPA")[-1].text
+
+
 def test_a_payment_that_lacks_an_account_goes_out_when_it_is_loaded(start):
     expiry = start(BIRLO=NEVER, edit=NO_USD_ACCOUNT)
     expiry.move_to("2026-11-20 09:00")
@@ -252,7 +266,7 @@ def test_a_cancellation_names_the_parties_of_the_message_that_it_cancels(start, 
 
 def test_a_closing_day_before_the_run_moves_the_value_date(expiry, book):
     expiry.move_to("2026-11-18 20:00")
-    assert "closing days USD: 2026-11-20 none -> closed" in expiry.load(
+    assert "closing days USD: added, 2026-11-20 closed" in expiry.load(
         book(closed("USD", "2026-11-20"))
     )
     expiry.move_to("2026-11-18 22:30")
@@ -306,7 +320,7 @@ def test_only_a_months_own_book_opens_one_of_its_days_again(start, book):
     expiry = start(edit=closed("USD", "2026-11-20"))
     expiry.load(BOOK, "2026-12")
     assert in_force(expiry).closed == {"USD": (date(2026, 11, 20),)}
-    assert "2026-11-20 closed -> none" in expiry.load(BOOK)
+    assert "closing days USD: withdrawn, was 2026-11-20 closed" in expiry.load(BOOK)
     assert in_force(expiry).closed == {"USD": ()}
 
 
