@@ -73,3 +73,10 @@ def test_a_reference_cannot_be_used_for_another_payment(other):
 
 def test_a_stranger_is_not_paid():
     assert answers(after(replace(CREDIT, member_bic="OAKBGB20XXX"))) == ["23:15 RJCT AC01"]
+
+
+@pytest.mark.parametrize(("habit", "answer"), [("never", "ACTC"), ("prompt", "RJCT AM05")])
+def test_only_a_refused_payment_may_come_again_for_another_account(habit, answer):
+    world = after(DEBIT, habit=habit)
+    world.send(message(replace(DEBIT, account="JPY02")))
+    assert answers(world)[2] == f"18:00 {answer}"

@@ -96,14 +96,8 @@ def _start(
         reason = f"the CCP steps in for {member} and buys {missing}"
     work.record(buy_in.reference, "buy_in.started", reason, member)
     calendar = terms_of(work, month).calendar
-    _open_case(
-        work,
-        Kind.buy_in,
-        buy_in,
-        reason,
-        overdue,
-        calendar.at(calendar.day_of(work.now), calendar.times.end_of_day),
-    )
+    tonight = calendar.at(calendar.day_of(work.now), calendar.times.end_of_day)
+    _open_case(work, Kind.buy_in, buy_in, reason, overdue, tonight)
     return buy_in
 
 

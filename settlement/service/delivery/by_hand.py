@@ -13,10 +13,7 @@ from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import resolve
 from settlement.service.desk.details import money_given, what_happened
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import (
-    CoverRow,
-    InstructionRow,
-)
+from settlement.store.tables import CoverRow, InstructionRow
 
 PROVIDER_SAID = {
     "matched": Event.MATCHED,
@@ -111,10 +108,9 @@ def run_late(work: Work, month: str, details: Details) -> str:
     if (Kind.expiry_overdue.name, month) not in work.open_cases:
         raise Refused(f"{month} is not overdue: it runs by itself")
     expiry_run.run(work, month, late_by_consent=True)
-    if not expiry_of(work, month).ran_at:
+    if not (expiry := expiry_of(work, month)).ran_at:
         raise Refused(work.open_cases[Kind.expiry_blocked.name, month].reason)
-    expiry = expiry_of(work, month)
-    of = (
-        f"positions of {work.when(expiry.positions_at)} and prices of {work.when(expiry.prices_at)}"
+    return (
+        f"send the instructions of {month} now, on positions of {work.when(expiry.positions_at)} "
+        f"and prices of {work.when(expiry.prices_at)}, book {expiry.digest[:8]}"
     )
-    return f"send the instructions of {month} now, on {of}, book {expiry.digest[:8]}"

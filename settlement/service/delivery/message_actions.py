@@ -71,10 +71,9 @@ def resend_fin(work: Work, reference: str, details: Details) -> str:
 def amend(work: Work, reference: str, details: Details) -> str:
     """Amounts and dates follow from the book, so only the member's BIC or agent can change."""
     row = instruction(work, reference)
-    versions = row.mt300_version, row.mt304_version
     if row.state not in NOT_MATCHED:
         raise Refused(f"{reference} is {row.state}: only an unmatched instruction is amended")
-    if max(versions) + 1 >= CANCELLATION:
+    if max(row.mt300_version, row.mt304_version) + 1 >= CANCELLATION:
         raise Refused(f"{reference} has been amended as often as its references allow")
     if agent := details.get("agent_bic", "").upper():
         if not re.fullmatch(r"[A-Z]{6}[A-Z0-9]{2}([A-Z0-9]{3})?", agent):

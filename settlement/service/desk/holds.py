@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import kind_of, open_case, resolve
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import (
-    StandingRow,
-)
+from settlement.store.tables import StandingRow
 
 EVERYBODY = "*"
 

@@ -36,7 +36,7 @@ def send_debit(work: Work, debit: PaymentRow) -> None:
 
 
 def unmet_debits(work: Work, member: str | None = None) -> Sequence[PaymentRow]:
-    """On any value date, of any expiry."""
+    """On any value date, of any run."""
     unmet = PaymentRow.direction == "debit", PaymentRow.closed_at.is_(None)
     return work.all(PaymentRow, PaymentRow.member == member if member else true(), *unmet)
 

@@ -15,13 +15,7 @@ from settlement.service.engine.transaction import Work
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.sources import Source, Step
 from settlement.service.reference import versions
-from settlement.store.tables import (
-    BatchRow,
-    CaseRow,
-    ConfirmationRow,
-    LedgerRow,
-    StepRow,
-)
+from settlement.store.tables import BatchRow, CaseRow, ConfirmationRow, LedgerRow, StepRow
 from settlement.wording import count
 
 Balances = defaultdict[tuple[str, str, str], Decimal]  # by account, reference and currency

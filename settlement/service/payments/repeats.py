@@ -8,6 +8,8 @@ from sqlalchemy import func, select, true, update
 
 from settlement import iso20022
 from settlement.bus.base import BANK
+from settlement.domain.calendar import EXCHANGE
+from settlement.domain.changes import Change
 from settlement.iso20022 import pacs009, pacs010
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
@@ -15,6 +17,8 @@ from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
 from settlement.service.payments.cases import open_payment_case
+from settlement.service.reference import versions
+from settlement.service.reference.records import Name, Table
 from settlement.service.reference.versions import Corrected
 from settlement.store.tables import OutboxRow, PaymentRow
 
@@ -53,24 +57,42 @@ def _withdraw(work: Work, payment: PaymentRow) -> None:
 def on_corrected(work: Work, corrected: Corrected) -> None:
     """What is still in the outbox is written anew. What may be at the bank needs a person."""
     for payment in work.all(PaymentRow, *_UNANSWERED):
-        if (sent := _last_sent(work, payment)) and _is_outdated(work, payment, sent, corrected):
+        changes = _concerning(payment, corrected)
+        sent = _last_sent(work, payment) if changes else None
+        if sent and _up_to_date(work, payment, sent) != sent:
             _withdraw(work, payment)
             if payment.sent_at:
                 reason = (
                     f"the {payment.direction} of {sent.amount} went to {sent.account} at "
-                    f"{sent.bank_bic} for {sent.member_bic}, and is not confirmed; "
-                    "that has since been corrected"
+                    f"{sent.bank_bic} for value {sent.value_date}, and is not confirmed. "
+                    f"Corrected since: {'; '.join(map(str, changes))}"
                 )
                 open_payment_case(work, DeskKind.sent_before_correction, payment, reason)
     work.emit(holds.Woken(holds.EVERYBODY))
 
 
-def _is_outdated(work: Work, payment: PaymentRow, sent: Order, corrected: Corrected) -> bool:
-    about = {"settings", f"member {payment.member}", f"account {payment.member} {payment.currency}"}
-    if not any(change.name in about for change in corrected.changes):
-        return False
-    route = rail.route_of(work, payment)
-    return not route or replace(sent, **route) != sent
+def _concerning(payment: PaymentRow, corrected: Corrected) -> list[Change]:
+    used = (
+        Name(Table.SETTINGS),
+        Name(Table.MEMBER, payment.member),
+        Name(Table.ACCOUNT, payment.member, payment.currency),
+        *(Name(Table.CLOSING_DAYS, centre) for centre in (payment.currency, EXCHANGE)),
+    )
+    return [change for change in corrected.changes if Name.read(change.name) in used]
+
+
+def _up_to_date(work: Work, payment: PaymentRow, sent: Order) -> Order | None:
+    """For the account now in force, and on a day that is still open. None without an account."""
+    if not (route := rail.route_of(work, payment)):
+        return None
+    days, order = versions.in_force(work).days, replace(sent, **route)
+    if days.is_open(order.value_date, payment.currency):
+        return order
+    order = replace(order, value_date=days.add_days(order.value_date, 1, payment.currency))
+    if isinstance(order, pacs010.Debit):
+        opens = rail.banking_hours(work, payment).opens
+        order = replace(order, due_at=days.at(order.value_date, opens))
+    return order
 
 
 def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
@@ -81,13 +103,11 @@ def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
 
 
 def _repeat(work: Work, payment: PaymentRow) -> Order | None:
-    """To the account now in force. The reference stays, so that the bank acts on it only once."""
-    sent, route = _last_sent(work, payment), rail.route_of(work, payment)
-    if not (sent and route):
-        return None
-    order = replace(sent, **route)
-    body = pacs010.write(order) if isinstance(order, pacs010.Debit) else pacs009.write(order)
-    work.send(BANK, rail.message_type(payment), body, payment.reference)
+    """The reference stays whatever else is corrected, so that the bank acts on it only once."""
+    sent = _last_sent(work, payment)
+    if order := sent and _up_to_date(work, payment, sent):
+        body = pacs010.write(order) if isinstance(order, pacs010.Debit) else pacs009.write(order)
+        work.send(BANK, rail.message_type(payment), body, payment.reference)
     return order
 
 

@@ -12,6 +12,7 @@ from settlement.service.reference import versions
 from tests.service.parties import (
     EUR_DEBIT,
     FIRST,
+    GBP_DEBIT,
     NEVER,
     USD_CREDIT,
     add_operators,
@@ -310,6 +311,10 @@ def test_a_debit_that_is_out_is_not_bought_in_on_a_day_that_has_been_closed(star
     expiry = start(BIRLO={**NEVER, "pays_debits": "never"})
     expiry.move_to("2026-11-20 06:00")
     expiry.load(book(closed("GBP", "2026-11-20")))
+    assert [case.subject for case in expiry.cases("sent_before_correction")].count(GBP_DEBIT) == 1
+    expiry.act("resend", GBP_DEBIT)
+    again = orders(expiry, GBP_DEBIT)[-1]
+    assert (again.value_date.day, again.due_at.isoformat()) == (23, "2026-11-23T10:00:00+01:00")
     expiry.move_to("2026-11-23 09:59")
     assert not any('"buy_currency":"GBP"' in order.text for order in expiry.messages("fx.order"))
     expiry.move_to("2026-11-23 10:00")
