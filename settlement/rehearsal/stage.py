@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 from typing import Protocol
 
@@ -68,7 +69,9 @@ class Rehearsal:
         clock.set(self.start)
 
     def begin(self) -> None:
-        self.service.load(self.book, OPERATORS[0])
+        # The months before this one are over when the rehearsal begins.
+        later = {month: n for month, n in self.book.other_months.items() if month > self.book.month}
+        self.service.load(replace(self.book, other_months=later), OPERATORS[0])
         self.service.keep_queues()
         self.feed.look_ahead(self.service)
 

@@ -15,7 +15,9 @@ def test_an_approver_sees_the_old_and_the_new_account_side_by_side(console):
     contacts = [Contact("BIRLO", "Night desk", phone="+44 20 7946 0001")]
     console.site.service.load(replace(book(), accounts=accounts, contacts=contacts), "operator1")
     second = console.browser("operator2")
-    assert "Waiting for your approval: Change reference data, BIRLO" in text_of(second.get("/"))
+    assert "Waiting for your approval: Change reference data, BIRLO/accounts" in text_of(
+        second.get("/")
+    )
     page = second.get("/requests/1")
     assert "<img" not in page.text
     assert re.search(r'class="differs">\s*<th scope="row">account</th><td>BIRLOUSD01<', page.text)

@@ -28,6 +28,8 @@ from settlement.intake import read_book
 from settlement.rehearsal import rehearse, results
 from settlement.rehearsal.feed import Feed
 from settlement.service.core import Service
+from settlement.service.delivery import final_inputs
+from settlement.service.desk import holds
 from settlement.service.reference import versions
 from settlement.simulator import Scenario
 from settlement.store import audit
@@ -170,25 +172,56 @@ def test_a_book_that_was_loaded_early_under_format_0002_is_not_final(restore):
         assert not expiry.instructions()
 
 
-def test_where_two_books_of_format_0002_disagree_the_one_that_is_paying_counts(restore):
-    url = restore("0002-matching")
+def add_a_month(url, month, unsettled):
+    """In format 0002. It has other accounts for BIRLO, and closes a day of November and its own."""
     with closing(Store(parse_url(url))) as old, old.transaction() as connection:
-        november = json.loads(zlib.decompress(connection.scalar(text("SELECT book FROM expiries"))))
-        november["settings"]["calendar"]["closed"] = {"USD": ["2026-12-18"]}
-        december = json.dumps(november).replace("BIRLOUSD01", "BIRLOUSD02")
-        december = zlib.compress(december.replace("2026-11", "2026-12").encode())
-        for statement in (
-            "INSERT INTO expiries VALUES ('2026-12', '2026-12-16', 'other', "
-            "'2026-11-19 20:00:00', :book, :book, NULL, NULL, '{}')",
-            "INSERT INTO steps VALUES ('2026-12', '2026-12-16', 'expiry_run', '', "
-            "'2026-12-16 21:30:00', NULL, 0)",
-        ):
-            connection.execute(text(statement), {"book": december})
+        book = json.loads(zlib.decompress(connection.scalar(text("SELECT book FROM expiries"))))
+        book["month"] = month
+        book["settings"]["calendar"]["closed"] = {"USD": ["2026-11-20", f"{month}-02"]}
+        book["accounts"].append(
+            {**book["accounts"][0], "clearing_member": "BIRLO", "currency": "SEK"}
+        )
+        stored = zlib.compress(json.dumps(book).replace("BIRLOUSD01", "BIRLOUSD02").encode())
+        ran = "'2026-10-21 20:30:00'" if month < "2026-11" else "NULL"
+        statements = [
+            f"INSERT INTO expiries VALUES ('{month}', '{month}-16', 'other', "
+            f"'2026-11-19 20:00:00', :book, :book, {ran}, NULL, '{{}}')",
+            *(
+                f"INSERT INTO batches VALUES ('A1', '{month}', '{member}', '{month}-23', "
+                f"'unmatched', {ran}, NULL, NULL, FALSE)"
+                for member in unsettled
+            ),
+        ]
+        for statement in statements:
+            connection.execute(text(statement), {"book": stored})
+
+
+@pytest.mark.parametrize(
+    ("month", "unsettled"), [("2026-12", []), ("2026-10", ["ELMPA"]), ("2026-10", ["BIRLO"])]
+)
+def test_where_books_of_format_0002_disagree_money_goes_where_it_was_going(
+    restore, month, unsettled
+):
+    url = restore("0002-matching")
+    add_a_month(url, month, unsettled)
     service = service_on(url, "2026-11-19T22:50+01:00")
     with closing(service.store), service.look() as work:
         reference = versions.in_force(work)
+        held = [member for member in ("BIRLO", "ELMPA") if holds.is_blocked(work, member)]
+        cases = [subject for kind, subject in work.open_cases if kind == "hold"]
     assert reference.account("BIRLO", "USD").account == "BIRLOUSD01"
-    assert reference.closed == {"USD": (date(2026, 12, 18),)}
+    assert not reference.account("BIRLO", "SEK")
+    assert reference.closed == {"USD": (date.fromisoformat(f"{month}-02"),)}
+    assert held == cases == [member for member in unsettled if member == "BIRLO"]
+
+
+def test_a_book_that_was_loaded_after_the_close_under_format_0002_is_final(restore):
+    url = restore("0002-before-the-run")
+    with closing(Store(parse_url(url))) as old, old.transaction() as connection:
+        connection.execute(text("UPDATE expiries SET loaded_at = '2026-11-18 15:00:01'"))
+    service = service_on(url, "2026-11-18T20:00+01:00")
+    with closing(service.store), service.look() as work:
+        assert final_inputs.why_not(work, "2026-11") == ""
 
 
 def sqlite_file(stop):

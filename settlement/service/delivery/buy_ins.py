@@ -36,7 +36,7 @@ def pursue(
     buy_in = next((each for each in earlier if each.finished_at is None), None)
     if buy_in and _waiting_for_answer(work, buy_in):
         return
-    if overdue and _market_is_open(work, buy_in, overdue):
+    if overdue and _market_is_open(work, buy_in, overdue, credits):
         buy_in = buy_in or _start(work, month, member, len(earlier) + 1, overdue)
         _cover(work, buy_in, overdue, credits)
     if buy_in and not _anything_unmet(work, buy_in):
@@ -69,10 +69,18 @@ def _waiting_for_answer(work: Work, buy_in: BuyInRow) -> bool:
     return bool(orders)
 
 
-def _market_is_open(work: Work, buy_in: BuyInRow | None, overdue: Sequence[PaymentRow]) -> bool:
+def _market_is_open(
+    work: Work,
+    buy_in: BuyInRow | None,
+    overdue: Sequence[PaymentRow],
+    credits: Sequence[PaymentRow],
+) -> bool:
     first = overdue[0]
     earliest = max(work.now, buy_in.retry_at) if buy_in and buy_in.retry_at else work.now
-    currencies = [debit.currency for debit in overdue]
+    # A closing day that was added late may have closed what today's orders would be paid with.
+    today = work.now.astimezone(work.zone).date()
+    spent = (credit for credit in credits if credit.value_date == today)
+    currencies = [EUR, *(payment.currency for payment in (*overdue, *spent))]
     opens = rail.banking_hours(work, first).first_from(earliest, currencies)
     if opens > work.now:
         plan_follow_up(work, first.run, first.member, opens)

@@ -14,21 +14,37 @@ from settlement.store.tables import ExpiryRow, StepRow
 from settlement.wording import count, listed
 
 
+def _close(work: Work, month: str) -> datetime:
+    return terms_of(work, month).calendar.exercise_closes(month)
+
+
+def note_load(work: Work, expiry: ExpiryRow) -> None:
+    expiry.loaded_at = work.now
+    if work.now > (close := _close(work, expiry.month)):
+        expiry.loaded_after = close
+
+
 def loaded_after_the_close(work: Work, month: str) -> bool:
-    return expiry_of(work, month).loaded_at > terms_of(work, month).calendar.exercise_closes(month)
+    """After this very close. Moving the close to before an old load must not make that final."""
+    return expiry_of(work, month).loaded_after == _close(work, month)
+
+
+def _is_confirmed(work: Work, expiry: ExpiryRow) -> bool:
+    confirmed = expiry.confirmed_digest, expiry.confirmed_after
+    return confirmed == (expiry.digest, _close(work, expiry.month))
 
 
 def why_not(work: Work, month: str) -> str:
     """Empty if the book is final."""
     expiry, terms = expiry_of(work, month), terms_of(work, month)
-    if expiry.ran_at or expiry.confirmed_digest == expiry.digest:
+    if expiry.ran_at or _is_confirmed(work, expiry):
         return ""
     if terms.settings.sign_off:
         return "sign_off is set, and two operators have not confirmed this book"
     if loaded_after_the_close(work, month):
         return ""
-    closes = work.when(terms.calendar.exercise_closes(month))
-    return f"it was last loaded on {work.when(expiry.loaded_at)}, and must be loaded after {closes}"
+    loaded, close = work.when(expiry.loaded_at), work.when(_close(work, month))
+    return f"it was last loaded on {loaded}, and must be loaded again after {close}"
 
 
 def check(work: Work, step: StepRow) -> None:
@@ -55,12 +71,12 @@ def confirm(work: Work, month: str, details: Details) -> str:
     """It holds for this very book: one with any other position or price must be confirmed anew."""
     if not (expiry := work.session.get(ExpiryRow, month)):
         raise Refused(f"there is no book of {month!r}: name the month as 2026-11")
-    if expiry.ran_at or expiry.confirmed_digest == expiry.digest:
+    if expiry.ran_at or _is_confirmed(work, expiry):
         raise Refused(f"{month} has already been {'netted' if expiry.ran_at else 'confirmed'}")
-    if work.now <= (closes := terms_of(work, month).calendar.exercise_closes(month)):
+    if work.now <= (closes := _close(work, month)):
         raise Refused(f"no book is final until exercise has closed, on {work.when(closes)}")
     what = _summary(work, expiry)
-    expiry.confirmed_digest = expiry.digest
+    expiry.confirmed_digest, expiry.confirmed_after = expiry.digest, closes
     plan_until_the_run(work, month)
     review(work, month)
     return f"take the book of {month} as final: {what}"

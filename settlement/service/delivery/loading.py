@@ -79,6 +79,7 @@ def _take_first(work: Work, book: Book, digest: str) -> tuple[str, list[str]]:
     expiry = ExpiryRow(month=book.month, trade_date=trade_date, digest=digest, **times)
     books.put_book(expiry, book)
     work.session.add(expiry)
+    final_inputs.note_load(work, expiry)
     plan_until_the_run(work, book.month)
     resolve(work, Kind.book_missing, book.month, "its book has been loaded")
     return f"loaded: {count(len(book.positions), 'position')}", BookChanges(None, book).lines
@@ -86,7 +87,7 @@ def _take_first(work: Work, book: Book, digest: str) -> tuple[str, list[str]]:
 
 def _take_again(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> tuple[str, list[str]]:
     month, was_after_the_close = book.month, final_inputs.loaded_after_the_close(work, book.month)
-    is_late = was_after_the_close or expiry.confirmed_digest == expiry.digest
+    is_late = bool(expiry.loaded_after or expiry.confirmed_after)
     stored = None if digest == expiry.digest else books.stored_book(work.session, expiry)
     taken, waiting = late_exercises.set_aside(work, stored or book, book, is_late)
     done, lines = "", []
@@ -96,7 +97,7 @@ def _take_again(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> tuple
         expiry.digest = digest if taken is book else books.digest(taken)
         expiry.positions_at = work.now if changes.positions else expiry.positions_at
         expiry.prices_at = work.now if changes.prices else expiry.prices_at
-    expiry.loaded_at = work.now
+    final_inputs.note_load(work, expiry)
     if not (done or was_after_the_close) and final_inputs.loaded_after_the_close(work, month):
         done = "is unchanged, and now loaded after the close"
     if waiting and not done:

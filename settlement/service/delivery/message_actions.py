@@ -75,13 +75,13 @@ def amend(work: Work, reference: str, details: Details) -> str:
         raise Refused(f"{reference} is {row.state}: only an unmatched instruction is amended")
     if max(row.mt300_version, row.mt304_version) + 1 >= CANCELLATION:
         raise Refused(f"{reference} has been amended as often as its references allow")
+    as_netted = terms_of(work, row.month).members[row.member]
+    receiver = row.counterparty(as_netted).bic
+    corrected = _take_up_corrections(work, row, as_netted)
     if agent := details.get("agent_bic", "").upper():
         if not re.fullmatch(r"[A-Z]{6}[A-Z0-9]{2}([A-Z0-9]{3})?", agent):
             raise Refused(f"{agent!r} is not a BIC of 8 or 11 characters")
         row.agent_bic = agent.ljust(11, "X")
-    as_netted = terms_of(work, row.month).members[row.member]
-    receiver = row.counterparty(as_netted).bic
-    corrected = _take_up_corrections(work, row, as_netted)
     try:
         if row.counterparty(as_netted).bic == receiver:
             confirmation = fin_messages.send_next(work, row, "MT300")
@@ -103,6 +103,8 @@ def _take_up_corrections(work: Work, row: InstructionRow, as_netted: Member) -> 
         raise Refused(f"{member.id} no longer has a BIC and CLS access")
     if (now := asdict(member)) == sent:
         return []
+    if any(now[field] != sent[field] for field in ("cls_access", "cls_agent_bic")):
+        row.agent_bic = None  # an agent that was given by hand is older than this correction
     row.amended_member = now
     return [f"with the corrected {Change(f'member {member.id}', sent, now)}"]
 

@@ -74,7 +74,10 @@ def _check(work: Work, obligation: Obligation, amounts: Sequence[Money]) -> None
         raise ObligationRefused(f"{reference}: {obligation.member!r} is not a clearing member")
     for name in ("due_at", "credits_from"):
         moment = getattr(obligation, name)
-        if moment.tzinfo is None or days.day_of(moment) != obligation.value_date:
+        if moment.tzinfo is None or obligation.value_date not in (
+            moment.date(),
+            days.day_of(moment),
+        ):
             raise ObligationRefused(f"{reference}: {name} must be on the value date, with a zone")
     if work.all(BatchRow, BatchRow.run == obligation.run, BatchRow.source != obligation.source):
         raise ObligationRefused(f"{reference}: the run {obligation.run} has another source")

@@ -36,22 +36,24 @@ def withdraw_credits(work: Work, stopped: holds.PaymentsStopped) -> None:
         _withdraw(work, credit)
 
 
-def _withdraw(work: Work, payment: PaymentRow) -> None:
-    """Once it has been tried, it may be at the bank, and stays open until the bank says."""
+def _withdraw(work: Work, payment: PaymentRow) -> bool:
+    """Whether any was waiting. Once tried, it may be at the bank, and is open until that says."""
     its = OutboxRow.subject == payment.reference
     waiting = update(OutboxRow).where(its, OutboxRow.sent_at.is_(None))
-    if payment.is_debit:  # its notice runs from its last message, so one that was tried must go
+    if payment.is_debit and not rail.route_of(work, payment):
+        # Its notice runs from its last message, so one that was tried goes if none can follow.
         waiting = waiting.where(OutboxRow.attempts == 0)
     withdrawn = work.session.connection().execute(
         waiting.values(queue=_WITHDRAWN, sent_at=work.now)
     )
     if not withdrawn.rowcount:
-        return
+        return False
     if not work.session.scalar(select(func.max(OutboxRow.attempts)).where(its)):
         payment.sent_at = None
     doubt = ", but an earlier attempt may have arrived" if payment.sent_at else ""
     reason = f"{payment.outstanding} is taken out of the outbox{doubt}"
     work.record(payment.reference, f"{payment.direction}.withdrawn", reason, payment.member)
+    return True
 
 
 def on_corrected(work: Work, corrected: Corrected) -> None:
@@ -60,10 +62,11 @@ def on_corrected(work: Work, corrected: Corrected) -> None:
         changes = _concerning(payment, corrected)
         sent = _last_sent(work, payment) if changes else None
         if sent and _up_to_date(work, payment, sent) != sent:
-            _withdraw(work, payment)
+            if _withdraw(work, payment) and payment.sent_at and payment.is_debit:
+                _repeat(work, payment)
             if payment.sent_at:
                 reason = (
-                    f"the {payment.direction} of {sent.amount} went to {sent.account} at "
+                    f"the {payment.direction} of {sent.amount} may have gone to {sent.account} at "
                     f"{sent.bank_bic} for value {sent.value_date}, and is not confirmed. "
                     f"Corrected since: {'; '.join(map(str, changes))}"
                 )
@@ -132,9 +135,11 @@ def resend(work: Work, reference: str, details: Details) -> str:
         raise Refused(f"{reference} is not waiting for the bank, so it is not sent again")
     if not _may_resend(work, payment):
         raise Refused(f"{reference} may not go out now: see {payment.member}'s cases")
+    sent = _last_sent(work, payment)
     if not (order := _repeat(work, payment)):
         raise Refused(f"{reference} has no message to repeat, or no account to send it to")
+    now = f", now to {order.account} at {order.bank_bic} for value {order.value_date}"
     return (
-        f"send {reference} for {order.amount} again, to {order.account} at {order.bank_bic}; "
+        f"send {reference} for {order.amount} again{'' if order == sent else now}; "
         f"{payment.outstanding} of it is open"
     )

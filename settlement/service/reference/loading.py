@@ -15,7 +15,7 @@ from settlement.store.tables import RequestRow
 from settlement.wording import count
 
 _ROUTING = {
-    Table.SETTINGS: ("ccp_bic", "provider_bic", "cls_bic"),
+    Table.SETTINGS: ("ccp_bic", "provider_bic", "cls_bic", "zone"),  # the zone moves every deadline
     Table.MEMBER: ("clearing_member", "bic", "cls_access", "cls_agent_bic"),
     Table.ACCOUNT: ("bank_bic", "account"),
 }
@@ -32,7 +32,7 @@ def load(work: Work, data: ReferenceData, month: str = "") -> list[str]:
     for name, after in _wanted(data, current, month, work.now.astimezone(work.zone).date()):
         before = current.get(name, {})
         if guarded and (waits := _needs_approval(name, before, after)):
-            held[name.owner or Table.SETTINGS].append(waits)
+            held[_subject(name)].append(waits)
             after = _with(after, waits.after, waits.before)
         if after != before or (name.table == Table.CLOSING_DAYS and name not in current):
             at_once.append(Change(str(name), before, after))
@@ -86,15 +86,23 @@ def _with(record: Fields, these: Fields, instead: Fields) -> Fields:
     return {key: value for key, value in merged.items() if key in instead or key not in these}
 
 
+def _subject(name: Name) -> str:
+    """Of a request. One member's change can then be approved and another's rejected."""
+    return f"{name.owner}/accounts" if name.table == Table.ACCOUNT else name.owner or "settings"
+
+
 def _ask(
     work: Work, data: ReferenceData, held: dict[str, list[Change]], month: str
 ) -> Iterator[str]:
-    """One request for each member, so that one can be approved and another rejected."""
+    """A request of an earlier load stays, unless this one speaks of the same subject."""
+    tables = [Table.MEMBER, *([Table.ACCOUNT] if data.accounts else [])]
+    names = (Name(table, member) for table in tables for member in data.members)
+    spoken_of = set(map(_subject, (Name(Table.SETTINGS), *names)))
     earlier = requests.waiting(work, CHANGE_REFERENCE)
     reason = f"loaded with the book of {month}" if month else "loaded as reference data"
-    for subject in sorted(held.keys() | (earlier.keys() & {Table.SETTINGS, *data.members})):
+    for subject in sorted(held.keys() | (earlier.keys() & spoken_of)):
         changes = held.get(subject, [])
-        request = requests.hold_changes(work, CHANGE_REFERENCE, str(subject), changes, reason)
+        request = requests.hold_changes(work, CHANGE_REFERENCE, subject, changes, reason)
         if subject in earlier and request is not earlier[subject]:
             yield f"{earlier[subject].reference} has lapsed: this load says otherwise"
         if request:

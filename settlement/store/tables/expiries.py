@@ -26,6 +26,9 @@ class ExpiryRow(Base):
     positions_at: Mapped[datetime]  # when they last changed
     prices_at: Mapped[datetime]
     confirmed_digest: Mapped[str | None]  # of the book that two operators have confirmed
+    # The close that a load, and the confirmation, came after. A closing day can move the close.
+    loaded_after: Mapped[datetime | None]
+    confirmed_after: Mapped[datetime | None]
     # Settings and members: as loaded, and from the run on as they were netted.
     static_data: Mapped[bytes] = mapped_column(Compressed, deferred=True)
     book: Mapped[bytes] = mapped_column(Compressed, deferred=True)

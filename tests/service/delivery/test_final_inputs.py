@@ -1,5 +1,8 @@
 """Yesterday's book never settles, and no month passes unnoticed."""
 
+from dataclasses import replace
+from datetime import date
+
 import pytest
 
 from settlement.service.actions import Refused
@@ -73,6 +76,26 @@ def test_reference_data_or_another_month_do_not_make_a_book_final(stale, book):
     stale.stage.service.load_reference_data(stale.stage.book.reference_data, "operator1")
     stale.load(book(replace_in("accounts.csv", "BIRLOUSD01", "BIRLOUSD02")), "2026-12")
     stale.move_to("2026-11-18 23:00")
+    assert not sent(stale) and stale.cases("inputs_not_final")
+
+
+def close_the_exchange(expiry, *days):
+    data = replace(expiry.stage.book.reference_data, closed={"exchange": days})
+    expiry.stage.service.load_reference_data(data, "operator1")
+    expiry.stage.settle()
+
+
+def test_a_closing_day_that_moves_the_close_does_not_make_an_old_load_final(stale):
+    stale.move_to("2026-11-18 09:00")
+    close_the_exchange(stale, date(2026, 11, 18))
+    assert not sent(stale) and stale.cases("inputs_not_final")
+
+
+def test_a_confirmation_does_not_hold_for_a_later_close(stale):
+    close_the_exchange(stale, date(2026, 11, 18))
+    stale.act("confirm", "2026-11")
+    close_the_exchange(stale)
+    stale.move_to("2026-11-18 22:30")
     assert not sent(stale) and stale.cases("inputs_not_final")
 
 
@@ -161,6 +184,15 @@ def test_the_first_book_after_the_close_brings_its_requests_without_approval(sta
     assert "absent -> abandon 2" in stale.load(book(ABANDON)) and not requests(stale)
 
 
+def test_putting_the_close_back_does_not_let_a_late_request_in(start, book):
+    expiry = start()
+    add_operators(expiry)
+    expiry.move_to("2026-11-18 17:00")
+    later = append_to("settlement.toml", '[times]\nexercise_closes = "17:30"\n')
+    expiry.load(book(later))
+    assert "waits for approval" in expiry.load(book(later, ABANDON))
+
+
 def test_the_rest_of_a_book_does_not_wait_with_its_late_request(start, book):
     expiry = start()
     add_operators(expiry)
@@ -201,6 +233,10 @@ def test_a_month_with_positions_and_no_book_is_a_case_from_s_minus_6(start):
         "ALDFR",
         "DOGNY",
     }
+
+
+def test_a_rehearsal_asks_for_no_book_of_the_months_before_it(load_expiry):
+    assert not load_expiry(BOOK, "2026-12").cases()
 
 
 def test_a_file_that_stops_showing_a_month_does_not_make_us_forget_it(start, book):

@@ -18,6 +18,7 @@ from tests.service.parties import (
     add_operators,
     append_to,
     approve,
+    bodies,
     cancellations,
     history,
     payment,
@@ -109,6 +110,7 @@ def test_without_a_second_operator_a_change_holds_at_once(start, book, logins):
         replace_in("members.csv", "Hazel Capital,BIRLO", "Hazel Capital,DOGNY"),
         replace_in("settlement.toml", "PROVDEF0XXX", "OTHRDEF0XXX"),
         replace_in("settlement.toml", "CCPXDEF0XXX", "OTHRDEF0XXX"),
+        append_to("settlement.toml", '[times]\nzone = "Asia/Singapore"\n'),
     ],
 )
 def test_whatever_says_where_money_or_messages_go_waits(expiry, book, edit):
@@ -132,20 +134,29 @@ def test_a_new_member_is_there_at_once_and_its_account_waits(expiry, book):
     expiry.load(book(member, append_to("accounts.csv", "FIRSG,EUR,PAYBDEF0XXX,FIRSGEUR01\n")))
     expiry.move_to("2026-11-16 22:00")
     assert expiry.messages("CE055", "member.FIRSG") and not in_force(expiry).account("FIRSG", "EUR")
-    assert [request.subject for request in requests(expiry)] == ["FIRSG"]
+    assert [request.subject for request in requests(expiry)] == ["FIRSG/accounts"]
 
 
 def test_the_latest_load_counts_and_each_member_has_its_own_request(expiry, book):
     other = replace_in("accounts.csv", "ELMPAEUR01", "ELSEWHERE3")
     for _ in range(2):
         expiry.load(book(USD_ACCOUNT, other))
-    assert [(r.id, r.subject) for r in requests(expiry)] == [(1, "BIRLO"), (2, "ELMPA")]
+    assert [(r.id, r.subject) for r in requests(expiry)] == [
+        (1, "BIRLO/accounts"),
+        (2, "ELMPA/accounts"),
+    ]
     assert "request-1 has lapsed" in expiry.load(book(other))
     with pytest.raises(Refused, match="lapsed"):
         expiry.stage.service.desk.approve(1, "operator2")
     approve(expiry)
     assert in_force(expiry).account("BIRLO", "USD").account == "BIRLOUSD01"
     assert in_force(expiry).account("ELMPA", "EUR").account == "ELSEWHERE3"
+
+
+def test_a_load_without_accounts_leaves_a_waiting_account_alone(expiry, book):
+    expiry.load(book(USD_ACCOUNT))
+    expiry.load(book(OTHER_BIC, lambda folder: (folder / "accounts.csv").unlink()))
+    assert [request.subject for request in requests(expiry)] == ["BIRLO/accounts", "BIRLO"]
 
 
 def test_whoever_loaded_from_the_shell_under_the_same_name_cannot_approve(expiry):
@@ -220,6 +231,22 @@ def test_a_debit_still_in_the_outbox_is_written_anew(start, book):
     assert expiry.states("BIRLO") == {"settled_bank"}
 
 
+def test_a_debit_that_the_broker_did_not_take_goes_to_the_corrected_account(
+    start, book, monkeypatch
+):
+    expiry = start(BIRLO=NEVER, provider={"rescind_delay_minutes": 10})
+    expiry.move_to("2026-11-19 23:05")
+    service = expiry.stage.service
+    relay, service.relay = service.relay, lambda: 0
+    expiry.move_to("2026-11-19 23:30")
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(service.bus, "publish", lambda messages: 1 / 0)
+        relay()
+    expiry.load(book(EUR_ACCOUNT))
+    expiry.start_service()
+    assert accounts(expiry, EUR_DEBIT) == ["ELSEWHERE2"] and expiry.cases("sent_before_correction")
+
+
 def test_a_debit_at_the_bank_is_a_case_and_is_resent_to_the_corrected_account(start, book):
     expiry = start(BIRLO=NEVER)
     expiry.move_to("2026-11-20 06:00")
@@ -227,7 +254,7 @@ def test_a_debit_at_the_bank_is_a_case_and_is_resent_to_the_corrected_account(st
     expiry.send(pacs002.write(pacs002.StatusReport("r1", expiry.now, (refusal,))), sender="bank")
     expiry.load(book(EUR_ACCOUNT))
     (case,) = expiry.cases("sent_before_correction")
-    assert case.urgent and "EUR 10,700,000 went to BIRLOEUR01" in case.reason
+    assert case.urgent and "EUR 10,700,000 may have gone to BIRLOEUR01" in case.reason
     assert accounts(expiry, EUR_DEBIT) == ["BIRLOEUR01"]
     assert "to ELSEWHERE2 at PAYBDEF0XXX" in expiry.act("resend", EUR_DEBIT)
     first, second = orders(expiry, EUR_DEBIT)
@@ -254,6 +281,16 @@ def test_a_wrong_bic_is_corrected_and_the_instructions_amended(start, book):
         assert "bic BIRCGB21XXX -> BIRCGB20XXX" in expiry.act("amend", row.reference)
     expiry.finish()
     assert expiry.states() == {"settled_cls"}
+
+
+def test_a_corrected_agent_replaces_one_that_was_given_by_hand(start, book):
+    expiry = start(BIRLO=NEVER)
+    expiry.move_to("2026-11-19 09:00")
+    expiry.act("amend", FIRST, agent_bic="WRNGGB20XXX")
+    expiry.load(book(replace_in("members.csv", "AGNTGB20XXX", "OTHRGB20XXX")))
+    expiry.act("amend", FIRST)
+    latest = expiry.messages("MT304", "provider")[-1].text
+    assert "OTHRGB20XXX" in latest and "WRNGGB20XXX" not in latest
 
 
 def test_a_cancellation_names_the_parties_of_the_message_that_it_cancels(start, book):
@@ -319,6 +356,25 @@ def test_a_debit_that_is_out_is_not_bought_in_on_a_day_that_has_been_closed(star
     assert not any('"buy_currency":"GBP"' in order.text for order in expiry.messages("fx.order"))
     expiry.move_to("2026-11-23 10:00")
     assert any('"buy_currency":"GBP"' in order.text for order in expiry.messages("fx.order"))
+
+
+@pytest.mark.parametrize("currency", ["USD", "EUR"])
+def test_a_buy_in_does_not_pay_in_a_currency_that_has_been_closed(start, book, currency):
+    expiry = start(BIRLO={**NEVER, "pays_debits": "never"})
+    expiry.move_to("2026-11-19 12:00")
+    expiry.load(book(closed(currency, "2026-11-20")))
+    expiry.finish()
+    assert {order["value_date"] for order in bodies(expiry, "fx.order")} == {"2026-11-23"}
+
+
+def test_another_zone_after_the_run_does_not_stop_late_delivery(start, book):
+    expiry = start(BIRLO=NEVER)
+    expiry.move_to("2026-11-19 12:00")
+    expiry.load(
+        book(append_to("settlement.toml", '[times]\nzone = "America/Los_Angeles"\n')), "2026-12"
+    )
+    expiry.finish()
+    assert "left_cls" not in expiry.states("BIRLO") and len(expiry.payments("BIRLO")) == 4
 
 
 def test_only_a_months_own_book_opens_one_of_its_days_again(start, book):

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import zlib
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -23,6 +24,14 @@ EXPIRIES = sa.table(
     sa.column("ran_at", sa.DateTime),
     sa.column("static_data", sa.LargeBinary),
 )
+
+UNSETTLED = sa.text(
+    "SELECT month, member FROM batches WHERE closed_at IS NULL UNION "
+    "SELECT month, member FROM instructions "
+    "WHERE state NOT IN ('settled_cls', 'settled_bank', 'bought_in', 'stepped_in')"
+)
+
+Fields = dict[str, str]
 
 
 def upgrade() -> None:
@@ -51,46 +60,91 @@ def _reference_data(books: list[tuple[Any, Any]]) -> None:
     _only_grows("reference_data")
     op.add_column("requests", sa.Column("changes", sa.JSON(), nullable=True))
     op.add_column("instructions", sa.Column("amended_member", sa.JSON(), nullable=True))
-    rows: dict[str, dict[str, Any]] = {}
-    for expiry, book in _the_one_that_pays_next_last(books):
-        for name, fields in _records(book).items():
-            if name.startswith("closing days") and name in rows:
-                fields = dict(sorted((rows[name]["fields"] | fields).items()))
-            rows[name] = {"name": name, "fields": fields, "valid_from": expiry.loaded_at}
-    if rows:
-        op.bulk_insert(table, [row | {"loaded_by": "migration"} for row in rows.values()])
+    if books:
+        by_month = {expiry.month: book for expiry, book in sorted(books, key=lambda b: b[0].month)}
+        loaded_at = {expiry.month: expiry.loaded_at for expiry, _ in books}
+        ran = [expiry.month for expiry, _ in books if expiry.ran_at]
+        rows = [
+            {"name": name, "fields": fields, "valid_from": loaded_at[month], "loaded_by": "upgrade"}
+            for month, name, fields in _records(by_month, max(ran, default=""))
+        ]
+        op.bulk_insert(table, rows)
         version = hashlib.sha256(repr(rows).encode()).hexdigest()
         meta = sa.table("meta", sa.column("key"), sa.column("value"))
         op.bulk_insert(meta, [{"key": "reference", "value": version}])
 
 
-def _the_one_that_pays_next_last(books: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
-    """Where books disagree, the money under way must go where it was going before the upgrade."""
-    pending = sa.text("SELECT DISTINCT month FROM steps WHERE done_at IS NULL")
-    unfinished = set(op.get_bind().scalars(pending))
-    by_month = sorted(books, key=lambda each: each[0].month)
-    finished = [each for each in by_month if each[0].month not in unfinished]
-    return finished + [each for each in reversed(by_month) if each[0].month in unfinished]
+def _records(books: dict[str, Any], last_run: str) -> Iterator[tuple[str, str, Fields]]:
+    """Each with the month that it is taken from. Money under way must go where it was going."""
+    unsettled = op.get_bind().execute(UNSETTLED).all()
+
+    def counts(months: list[str], paying: set[str]) -> str:
+        coming = [month for month in months if month > last_run]
+        return max(paying) if paying else min(coming) if coming else max(months)
+
+    month = counts(list(books), {month for month, _ in unsettled})
+    yield month, "settings", _settings(books[month]["settings"])
+    yield from ((month, f"closing days {centre}", days) for centre, days in _closed(books).items())
+    for member in sorted({member for book in books.values() for member in book["members"]}):
+        paying = {month for month, owner in unsettled if owner == member}
+        month = counts([each for each in books if member in books[each]["members"]], paying)
+        fields = books[month]["members"][member]
+        yield month, f"member {member}", {key: fields[key] for key in fields if key != "id"}
+        accounts = _accounts(books[month], member)
+        yield from ((month, f"account {member} {ccy}", each) for ccy, each in accounts.items())
+        if any(_accounts(books[each], member) != accounts for each in paying):
+            _hold(member, sorted(paying))
 
 
-def _records(book: Any) -> dict[str, dict[str, str]]:
-    settings = book["settings"]
-    records = {
-        "settings": {
-            **{f"{party}_bic": settings[party]["bic"] for party in ("ccp", "provider", "cls")},
-            **{key: settings["times"][key] for key in ("zone", "end_of_day")},
-            **{k: str(settings["late_delivery"][k]) for k in ("answer_minutes", "notice_minutes")},
-            "sign_off": "false",
-        }
+def _settings(settings: Any) -> Fields:
+    patience = settings["late_delivery"]
+    return {
+        **{f"{party}_bic": settings[party]["bic"] for party in ("ccp", "provider", "cls")},
+        **{key: settings["times"][key] for key in ("zone", "end_of_day")},
+        **{key: str(patience[key]) for key in ("answer_minutes", "notice_minutes")},
+        "sign_off": "false",
     }
-    for name, member in book["members"].items():
-        records[f"member {name}"] = {key: member[key] for key in member if key != "id"}
-    for account in book["accounts"]:
-        name = f"account {account['clearing_member']} {account['currency']}"
-        records[name] = {key: account[key] for key in ("bank_bic", "account")}
-    for centre, days in settings["calendar"]["closed"].items():
-        records[f"closing days {centre}"] = dict.fromkeys(sorted(days), "closed")
-    return records
+
+
+def _accounts(book: Any, member: str) -> dict[str, Fields]:
+    own = (account for account in book["accounts"] if account["clearing_member"] == member)
+    return {each["currency"]: {key: each[key] for key in ("bank_bic", "account")} for each in own}
+
+
+def _closed(books: dict[str, Any]) -> dict[str, Fields]:
+    """Of a month that has a book, only that book says which days are closed."""
+    found: dict[str, set[str]] = {}
+    for month, book in books.items():
+        for centre, days in book["settings"]["calendar"]["closed"].items():
+            own = (day for day in days if day[:7] == month or day[:7] not in books)
+            found.setdefault(centre, set()).update(own)
+    return {centre: dict.fromkeys(sorted(days), "closed") for centre, days in found.items()}
+
+
+def _hold(member: str, months: list[str]) -> None:
+    """From now on it has one set of accounts, and only a person can say which is right."""
+    why = (
+        f"it is still settling {' and '.join(months)}, whose books had different accounts for it; "
+        f"since the upgrade those of {months[-1]} hold for all, so check them"
+    )
+    connection, values = op.get_bind(), {"member": member, "why": why}
+    connection.execute(
+        sa.text(
+            "INSERT INTO standings (member, hold_reason) VALUES (:member, :why) "
+            "ON CONFLICT (member) DO UPDATE SET hold_reason = :why"
+        ),
+        values,
+    )
+    connection.execute(
+        sa.text(
+            "INSERT INTO cases (kind, subject, member, urgent, reason, amounts, deadline, "
+            "next_step, opened_at) SELECT 'hold', :member, :member, TRUE, :why, '[]', max(at), "
+            "'Release the hold once its reason has gone.', max(at) FROM history WHERE TRUE "
+            "ON CONFLICT (kind, subject) WHERE closed_at IS NULL "
+            "DO UPDATE SET reason = :why, urgent = TRUE"
+        ),
+        values,
+    )
 
 
 def _dated_inputs(books: list[tuple[Any, Any]]) -> None:
@@ -99,11 +153,20 @@ def _dated_inputs(books: list[tuple[Any, Any]]) -> None:
         _add_required("expiries", column, sa.DateTime(), "loaded_at")
         _add_required("exposures", column, sa.DateTime(), "book_loaded_at")
     op.add_column("expiries", sa.Column("confirmed_digest", sa.Text(), nullable=True))
+    for column in ("loaded_after", "confirmed_after"):
+        op.add_column("expiries", sa.Column(column, sa.DateTime(), nullable=True))
     typed = sa.column("day", sa.Date), sa.column("due_at", sa.DateTime)
     steps = sa.table("steps", *map(sa.column, ("month", "name", "subject", "failures")), *typed)
     for expiry, book in books:
         if expiry.ran_at is None:
             times = book["settings"]["times"]
+            if (
+                close := _utc(expiry.trade_date, times["exercise_closes"], times)
+            ) < expiry.loaded_at:
+                later = sa.table(
+                    "expiries", sa.column("month"), sa.column("loaded_after", sa.DateTime)
+                )
+                op.execute(later.update().filter_by(month=expiry.month).values(loaded_after=close))
             fits = times["exercise_closes"] < INPUTS_DUE <= times["expiry_run"]
             due = _utc(expiry.trade_date, INPUTS_DUE if fits else times["expiry_run"], times)
             step = {"month": expiry.month, "day": expiry.trade_date, "name": "check_inputs"}
