@@ -31,6 +31,7 @@ def run(command, folder):
     return result.stdout
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path):
     for language, code in blocks(page):

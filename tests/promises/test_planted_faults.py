@@ -153,6 +153,7 @@ PLANTED = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("plant", "promise", "rule", "first_seed"), PLANTED)
 def test_a_planted_fault_is_caught(monkeypatch, plant, promise, rule, first_seed):
     plant(monkeypatch)

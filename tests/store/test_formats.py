@@ -104,7 +104,9 @@ def without_an_upgrade():
         return money_of(Expiry(stage))
 
 
-@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.database)])
+@pytest.fixture(
+    params=["sqlite", pytest.param("postgresql", marks=[pytest.mark.database, pytest.mark.long])]
+)
 def restore(request, tmp_path):
     """Gives the address of a copy of a kept database."""
 
