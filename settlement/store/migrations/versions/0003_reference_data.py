@@ -155,17 +155,14 @@ def _dated_inputs(books: list[tuple[Any, Any]]) -> None:
     op.add_column("expiries", sa.Column("confirmed_digest", sa.Text(), nullable=True))
     for column in ("loaded_after", "confirmed_after"):
         op.add_column("expiries", sa.Column(column, sa.DateTime(), nullable=True))
+    later = sa.table("expiries", sa.column("month"), sa.column("loaded_after", sa.DateTime))
     typed = sa.column("day", sa.Date), sa.column("due_at", sa.DateTime)
     steps = sa.table("steps", *map(sa.column, ("month", "name", "subject", "failures")), *typed)
     for expiry, book in books:
         if expiry.ran_at is None:
             times = book["settings"]["times"]
-            if (
-                close := _utc(expiry.trade_date, times["exercise_closes"], times)
-            ) < expiry.loaded_at:
-                later = sa.table(
-                    "expiries", sa.column("month"), sa.column("loaded_after", sa.DateTime)
-                )
+            close = _utc(expiry.trade_date, times["exercise_closes"], times)
+            if expiry.loaded_at > close:
                 op.execute(later.update().filter_by(month=expiry.month).values(loaded_after=close))
             fits = times["exercise_closes"] < INPUTS_DUE <= times["expiry_run"]
             due = _utc(expiry.trade_date, INPUTS_DUE if fits else times["expiry_run"], times)
