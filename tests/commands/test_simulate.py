@@ -47,6 +47,7 @@ def test_the_worked_book_settles_in_cls_with_the_messages_of_the_dry_run(tmp_pat
     assert files(tmp_path / "sim" / "messages") == files(tmp_path / "net" / "messages")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("day", "scenario", "outcomes", "value_dates"),
     [

@@ -61,6 +61,7 @@ def press(page, name, role="button"):
         page.get_by_role(role, name=name, exact=True).click()
 
 
+@pytest.mark.long
 def test_two_operators_take_a_failing_member_from_mismatch_to_settled(tmp_path, window):
     with rehearsed(
         tmp_path / "console.db", members={"ELMPA": {"instructs": "wrong_amount"}}
