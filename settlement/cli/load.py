@@ -95,7 +95,7 @@ def _tell_next(work: Work, month: str) -> None:
             "unless two operators say so. To rehearse it, use `fxsettle clock` and --clock"
         )
         return
-    run = work.when(max(calendar.at(terms.trade_date, calendar.times.expiry_run), work.now))
+    run = work.when(max(calendar.expiry_run(month), work.now))
     closes, condition = work.when(calendar.exercise_closes(month)), ""
     if final_inputs.why_not(work, month):
         needed = "two operators confirm it" if terms.settings.sign_off else "it is loaded again"

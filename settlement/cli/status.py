@@ -54,15 +54,14 @@ def _funding(work: Work, month: str) -> dict[str, dict[str, str]]:
 
 
 def _print_expiry(work: Work, expiry: ExpiryRow) -> None:
-    when = work.when
     if not expiry.ran_at:
-        print(f"\nExpiry {expiry.month}: loaded {when(expiry.loaded_at)}, not netted yet")
-        age = final_inputs.age(work, expiry.loaded_at, expiry.positions_at, expiry.prices_at)
+        print(f"\nExpiry {expiry.month}: loaded {work.when(expiry.loaded_at)}, not netted yet")
+        age = final_inputs.age(work, expiry)
         print(hanging("  ", f"Its {age}."))
         why_not = final_inputs.why_not(work, expiry.month)
         print(hanging("  ", f"It is not final: {why_not}." if why_not else "It is final."))
         return
-    print(f"\nExpiry {expiry.month}: netted {when(expiry.ran_at)}")
+    print(f"\nExpiry {expiry.month}: netted {work.when(expiry.ran_at)}")
     by_member = states_by_member(work.session, expiry.month)
     used = [state for state in State if any(state in each for each in by_member.values())]
     rows = (
@@ -72,11 +71,11 @@ def _print_expiry(work: Work, expiry: ExpiryRow) -> None:
 
 
 def print_cases(work: Work) -> None:
-    cases, zone = work.session.scalars(most_urgent_first()).all(), work.zone
+    cases = work.session.scalars(most_urgent_first()).all()
     print(f"\nOpen cases: {len(cases) or 'none'}")
     for case in cases:
         mark = "URGENT " if case.urgent else ""
-        due = f"{case.deadline.astimezone(zone):%a %d %b %H:%M %Z}"
+        due = work.when(case.deadline)
         owner = f", with {case.owner}" if case.owner else ""
         print(
             hanging("  ", f"{case.reference} {mark}{CASE_KINDS[case.kind].title}, by {due}{owner}")

@@ -16,7 +16,7 @@ from settlement.service.delivery.schedule import Step
 from settlement.service.engine.steps import pending
 from settlement.service.engine.transaction import Work
 from settlement.store import meta
-from settlement.store.tables import InstructionRow, PaymentRow, StepRow
+from settlement.store.tables import UNMET_DEBIT, InstructionRow, PaymentRow, StepRow
 
 _PARTIES = {BANK: "the banks book payments", MARKET: "the market answers"}
 # They mostly find nothing to do.
@@ -100,6 +100,5 @@ def _foreseen(work: Work) -> Iterator[tuple[datetime, str]]:
             yield deadlines.provider_forwards, "the provider forwards to CLS"
         elif row.state == State.MATCHED:
             yield deadlines.provider_confirms, "the result of the CLS cycle"
-    unpaid = PaymentRow.direction == "debit", PaymentRow.closed_at.is_(None)
-    for debit in work.all(PaymentRow, *unpaid, PaymentRow.due_at > work.now):
+    for debit in work.all(PaymentRow, UNMET_DEBIT, PaymentRow.due_at > work.now):
         yield debit.due_at, "debits fall due"

@@ -80,7 +80,7 @@ def _before_netting(seen: Overview, work: Work) -> Headline:
     if closed and (why_not := final_inputs.why_not(work, seen.month)):
         tone = "bad" if work.now >= terms.calendar.inputs_due(seen.month) else "warn"
         return Headline(tone, "The book is not final", f"Nothing is sent, because {why_not}.")
-    if work.now > terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run):
+    if work.now > terms.calendar.expiry_run(seen.month):
         return Headline("bad", "Netting is overdue", loaded)
     tests = members.latest_exposures(work, seen.month)
     if above := sorted(member for member, test in tests.items() if test.breach):

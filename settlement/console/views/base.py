@@ -1,4 +1,4 @@
-"""What the views share: their base class, amounts, paging and the zone."""
+"""What the views share: their base class, amounts and paging."""
 
 import re
 from collections.abc import Sequence

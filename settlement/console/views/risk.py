@@ -12,7 +12,7 @@ from settlement.console.views.base import Exact, View
 from settlement.domain.fx.lifecycle import IN_CLS, OPEN, State
 from settlement.domain.money import Money, net_by_currency
 from settlement.service.delivery.cls_watch import FUNDED_IN_CLS
-from settlement.store.tables import InstructionRow, PaymentRow
+from settlement.store.tables import UNMET_DEBIT, InstructionRow, PaymentRow
 
 AT_RISK = tuple(state for state in OPEN if state != State.MATCHED)
 _SURE = (State.MATCHED, State.SETTLED_CLS)
@@ -37,11 +37,7 @@ def risk_of(session: Session, value_date: date) -> Risk:
     totals = _totals(session, value_date)
     states = {total.state for total in totals}
     at_risk = [total for total in totals if total.state in AT_RISK]
-    debits = select(PaymentRow).where(
-        PaymentRow.value_date == value_date,
-        PaymentRow.direction == "debit",
-        PaymentRow.closed_at.is_(None),
-    )
+    debits = select(PaymentRow).where(PaymentRow.value_date == value_date, UNMET_DEBIT)
     in_cls = states.intersection(IN_CLS)
     return Risk(
         value_date=value_date,

@@ -41,8 +41,8 @@ def timeline(terms: Terms, days: Sequence[date]) -> list[Milestone]:
 def _of_expiry(terms: Terms) -> Iterator[tuple[datetime, str, bool]]:
     calendar, times = terms.calendar, terms.calendar.times
     yield calendar.at(terms.trade_date, times.trading_ends), "Trading ends", True
-    yield calendar.at(terms.trade_date, times.exercise_closes), "Exercise closes", True
-    yield calendar.at(terms.trade_date, times.expiry_run), "Netting", True
+    yield calendar.exercise_closes(terms.book.month), "Exercise closes", True
+    yield calendar.expiry_run(terms.book.month), "Netting", True
 
 
 def _of_value_date(deadlines: Deadlines) -> Iterator[tuple[datetime, str, bool]]:

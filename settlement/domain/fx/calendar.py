@@ -68,6 +68,9 @@ class Calendar(BusinessDays):
     def exercise_closes(self, month: str) -> datetime:
         return self.at(self.expiry(month), self.times.exercise_closes)
 
+    def expiry_run(self, month: str) -> datetime:
+        return self.at(self.expiry(month), self.times.expiry_run)
+
     def inputs_due(self, month: str) -> datetime:
         """At the expiry run, if the settings leave no room for it between the close and the run."""
         times = self.times

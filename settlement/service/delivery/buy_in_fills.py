@@ -32,6 +32,12 @@ def find(work: Work, reference: str) -> CoverRow | None:
     return orders[0] if orders else None
 
 
+def order_named(work: Work, reference: str) -> CoverRow:
+    """For one that has been found already."""
+    (order,) = work.all(CoverRow, CoverRow.reference == reference)
+    return order
+
+
 def senders(work: Work, execution: notices.Execution) -> tuple[str, ...]:
     if order := find(work, execution.order):
         return (order.route,)
@@ -39,7 +45,7 @@ def senders(work: Work, execution: notices.Execution) -> tuple[str, ...]:
 
 
 def on_execution(work: Work, execution: notices.Execution) -> str:
-    (order,) = work.all(CoverRow, CoverRow.reference == execution.order)
+    order = order_named(work, execution.order)
     _check(order, execution)
     buy_in = work.session.get_one(BuyInRow, order.buy_in)
     if order.answered_at is None:

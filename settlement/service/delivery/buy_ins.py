@@ -78,8 +78,7 @@ def _market_is_open(
     first = overdue[0]
     earliest = max(work.now, buy_in.retry_at) if buy_in and buy_in.retry_at else work.now
     # A closing day that was added late may have closed what today's orders would be paid with.
-    today = work.now.astimezone(work.zone).date()
-    spent = (credit for credit in credits if credit.value_date == today)
+    spent = (credit for credit in credits if credit.value_date == work.today)
     currencies = [EUR, *(payment.currency for payment in (*overdue, *spent))]
     opens = rail.banking_hours(work, first).first_from(earliest, currencies)
     if opens > work.now:

@@ -13,7 +13,7 @@ from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import resolve
 from settlement.service.desk.details import money_given, what_happened
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import CoverRow, InstructionRow
+from settlement.store.tables import InstructionRow
 
 PROVIDER_SAID = {
     "matched": Event.MATCHED,
@@ -81,7 +81,7 @@ def _not_settled(work: Work, row: InstructionRow, details: Details) -> str:
 
 
 def record_order(work: Work, reference: str, details: Details) -> str:
-    (order,) = work.all(CoverRow, CoverRow.reference == reference)
+    order = buy_in_fills.order_named(work, reference)
     filled = what_happened(details, order.reference, "filled", "refused") == "filled"
     if order.answered_at:
         raise Refused(f"{order.reference} has been answered")

@@ -55,8 +55,7 @@ def demand(work: Work, month: str) -> bool:
     """Whether the book is final. If it is not, that is an urgent case."""
     if not (reason := why_not(work, month)):
         return True
-    terms = terms_of(work, month)
-    run = terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run)
+    run = terms_of(work, month).calendar.expiry_run(month)
     reason = f"nothing is sent for {month} until its book is final: {reason}"
     open_case(work, Kind.inputs_not_final, month, reason, run=month, deadline=run)
     return False
@@ -98,12 +97,12 @@ def _summary(work: Work, expiry: ExpiryRow) -> str:
     return "; ".join(told)
 
 
-def age(work: Work, loaded_at: datetime, positions_at: datetime, prices_at: datetime) -> str:
+def age(work: Work, expiry: ExpiryRow) -> str:
     """A feed that sends the same file every night is as stale as none, so both times are told."""
-    today = work.now.astimezone(work.zone).date()
+    loaded_at, positions_at, prices_at = expiry.loaded_at, expiry.positions_at, expiry.prices_at
 
     def since(moment: datetime) -> str:
-        days = (today - moment.astimezone(work.zone).date()).days
+        days = (work.today - moment.astimezone(work.zone).date()).days
         return f"{work.when(moment)} ({count(days, 'day') + ' ago' if days else 'today'})"
 
     if positions_at == prices_at == loaded_at:

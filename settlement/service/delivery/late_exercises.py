@@ -27,14 +27,13 @@ def set_aside(work: Work, stored: Book, new: Book, is_late: bool) -> tuple[Book,
     reason = "first seen when the book had already been loaded after the close"
     if not (request := requests.hold_changes(work, CHANGE_EXERCISES, month, changes, reason)):
         return new, []
-    terms = terms_of(work, month)
     open_case(
         work,
         Kind.late_exercise,
         month,
         f"{month} is netted without this unless {request.reference} is approved: {request.result}",
         run=month,
-        deadline=terms.calendar.at(terms.trade_date, terms.calendar.times.expiry_run),
+        deadline=terms_of(work, month).calendar.expiry_run(month),
     )
     told = f"waits for approval as {request.reference}: {request.result.removeprefix('change ')}"
     return replace(new, exercises=stored.exercises), [told]

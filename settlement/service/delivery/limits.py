@@ -34,7 +34,7 @@ def run(work: Work, step: StepRow) -> None:
         return
     resolve(work, Kind.limits_not_run, month, f"the test of {day} has run")
     above = [exposure.clearing_member for exposure in measured if exposure.breach]
-    age = final_inputs.age(work, expiry.loaded_at, expiry.positions_at, expiry.prices_at)
+    age = final_inputs.age(work, expiry)
     outcome = f"above a limit: {listed(above) if above else 'nobody'}"
     work.record(month, "limits.tested", f"{outcome}; {age}")
     earlier = work.all(ExposureRow, ExposureRow.month == month)

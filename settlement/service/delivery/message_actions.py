@@ -12,7 +12,7 @@ from settlement.domain.changes import Change
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN
 from settlement.domain.fx.references import CANCELLATION, message_reference
 from settlement.domain.members import Member
-from settlement.service.delivery import fin_messages, matching
+from settlement.service.delivery import buy_in_fills, fin_messages, matching
 from settlement.service.delivery.expiry_terms import months_of, terms_of
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
@@ -31,7 +31,7 @@ def chase(work: Work, member: str, details: Details) -> str:
 
 
 def resend_order(work: Work, reference: str, details: Details) -> str:
-    (order,) = work.all(CoverRow, CoverRow.reference == reference)
+    order = buy_in_fills.order_named(work, reference)
     if order.answered_at:
         raise Refused(f"{reference} has been answered, so it is not sent again")
     if holds.is_blocked(work, work.session.get_one(PaymentRow, order.debit).member):

@@ -36,7 +36,7 @@ def plan_until_the_run(work: Work, month: str) -> None:
     pending = StepRow.done_at.is_(None), StepRow.failures == 0
     work.session.execute(delete(StepRow).where(StepRow.run == month, *pending, movable))
     work.schedule(Step.CHECK_INPUTS, month, day, calendar.inputs_due(month))
-    work.schedule(Step.EXPIRY_RUN, month, day, calendar.at(day, calendar.times.expiry_run))
+    work.schedule(Step.EXPIRY_RUN, month, day, calendar.expiry_run(month))
     while calendar.front_month(day) == month:
         night = calendar.at(day, calendar.times.nightly_run)
         if night < work.now:

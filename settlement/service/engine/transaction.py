@@ -78,6 +78,10 @@ class Work:
         return self.registry.one(House).zone(self)
 
     @property
+    def today(self) -> date:
+        return self.now.astimezone(self.zone).date()
+
+    @property
     def clearing_members(self) -> Sequence[str]:
         return self.registry.one(House).clearing_members(self)
 

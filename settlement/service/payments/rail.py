@@ -16,7 +16,7 @@ from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.sources import batch_of, plan_follow_up
 from settlement.service.reference import versions
-from settlement.store.tables import OutboxRow, PaymentRow
+from settlement.store.tables import UNMET_DEBIT, OutboxRow, PaymentRow
 
 _RELAY_TIME = timedelta(minutes=1)
 
@@ -37,8 +37,7 @@ def send_debit(work: Work, debit: PaymentRow) -> None:
 
 def unmet_debits(work: Work, member: str | None = None) -> Sequence[PaymentRow]:
     """On any value date, of any run."""
-    unmet = PaymentRow.direction == "debit", PaymentRow.closed_at.is_(None)
-    return work.all(PaymentRow, PaymentRow.member == member if member else true(), *unmet)
+    return work.all(PaymentRow, PaymentRow.member == member if member else true(), UNMET_DEBIT)
 
 
 def owes(work: Work, member: str) -> bool:

@@ -63,7 +63,7 @@ def on_corrected(work: Work, corrected: Corrected) -> None:
         sent = _last_sent(work, payment) if changes else None
         if sent and _up_to_date(work, payment, sent) != sent:
             if _withdraw(work, payment) and payment.sent_at and payment.is_debit:
-                _repeat(work, payment)
+                _repeat(work, payment, sent)
             if payment.sent_at:
                 reason = (
                     f"the {payment.direction} of {sent.amount} may have gone to {sent.account} at "
@@ -105,9 +105,8 @@ def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
     return cast(Order, iso20022.read(messages[-1].body)) if messages else None
 
 
-def _repeat(work: Work, payment: PaymentRow) -> Order | None:
+def _repeat(work: Work, payment: PaymentRow, sent: Order | None) -> Order | None:
     """The reference stays whatever else is corrected, so that the bank acts on it only once."""
-    sent = _last_sent(work, payment)
     if order := sent and _up_to_date(work, payment, sent):
         body = pacs010.write(order) if isinstance(order, pacs010.Debit) else pacs009.write(order)
         work.send(BANK, rail.message_type(payment), body, payment.reference)
@@ -126,7 +125,8 @@ def _may_resend(work: Work, payment: PaymentRow) -> bool:
 
 def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
     payments = work.all(PaymentRow, *_UNANSWERED) if BANK in queues else ()
-    return sum(bool(_may_resend(work, payment) and _repeat(work, payment)) for payment in payments)
+    allowed = (payment for payment in payments if _may_resend(work, payment))
+    return sum(bool(_repeat(work, each, _last_sent(work, each))) for each in allowed)
 
 
 def resend(work: Work, reference: str, details: Details) -> str:
@@ -136,7 +136,7 @@ def resend(work: Work, reference: str, details: Details) -> str:
     if not _may_resend(work, payment):
         raise Refused(f"{reference} may not go out now: see {payment.member}'s cases")
     sent = _last_sent(work, payment)
-    if not (order := _repeat(work, payment)):
+    if not (order := _repeat(work, payment, sent)):
         raise Refused(f"{reference} has no message to repeat, or no account to send it to")
     now = f", now to {order.account} at {order.bank_bic} for value {order.value_date}"
     return (

@@ -8,7 +8,7 @@ from settlement.domain.money import Money
 from settlement.service.engine.transaction import Work
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
-from settlement.store.tables import BatchRow, PaymentRow
+from settlement.store.tables import UNMET_DEBIT, BatchRow, PaymentRow
 
 
 class Step(StrEnum):
@@ -61,8 +61,7 @@ class Source:
             batch.billed = batch.closed_at is not None
 
     def owed_by(self, work: Work, member: str) -> list[Money]:
-        unmet = PaymentRow.direction == "debit", PaymentRow.closed_at.is_(None)
-        debits = work.all(PaymentRow, PaymentRow.member == member, *unmet)
+        debits = work.all(PaymentRow, PaymentRow.member == member, UNMET_DEBIT)
         return [d.outstanding for d in debits if batch_of(work, d).source == self.name]
 
     def report_unsettled(self, work: Work, value_date: date) -> set[str]:

@@ -29,7 +29,7 @@ def load(work: Work, data: ReferenceData, month: str = "") -> list[str]:
     guarded = requests.has_second_person(work)
     at_once: list[Change] = []
     held: defaultdict[str, list[Change]] = defaultdict(list)
-    for name, after in _wanted(data, current, month, work.now.astimezone(work.zone).date()):
+    for name, after in _wanted(data, current, month, work.today):
         before = current.get(name, {})
         if guarded and (waits := _needs_approval(name, before, after)):
             held[_subject(name)].append(waits)

@@ -26,6 +26,7 @@ from settlement.store.tables.operations import (
     StepRow,
 )
 from settlement.store.tables.payments import (
+    UNMET_DEBIT,
     BatchRow,
     BuyInRow,
     ChargeRow,
@@ -38,6 +39,7 @@ from settlement.store.tables.payments import (
 from settlement.store.tables.reference import RatesRow, ReferenceRow
 
 __all__ = [
+    "UNMET_DEBIT",
     "AllegementRow",
     "AttemptRow",
     "BatchRow",

@@ -86,6 +86,9 @@ class PaymentRow(Base):
         return "unpaid" if self.sent_at else "withheld"
 
 
+UNMET_DEBIT = (PaymentRow.direction == "debit") & PaymentRow.closed_at.is_(None)
+
+
 class BuyInRow(Base):
     __tablename__ = "buy_ins"
 
