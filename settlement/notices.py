@@ -96,3 +96,4 @@ class Statement(Notice):
     issued_at: AwareDatetime
     lines: tuple[Line, ...]
     claimed_eur: Amount
+    refunded_eur: Amount = Decimal(0)

@@ -19,7 +19,8 @@ SERVICE_QUEUES = (INBOUND, RETURNED, PROVIDER, BANK, MARKET, EVENTS, DEAD)
 SIM_CLS = "sim.cls"
 SIM_AGENT = "sim.agent"
 SIM_MEMBERS = "sim.members"
-SIM_QUEUES = (SIM_CLS, SIM_AGENT, SIM_MEMBERS)
+SIM_BANK = "sim.bank"
+SIM_QUEUES = (SIM_CLS, SIM_AGENT, SIM_MEMBERS, SIM_BANK)
 
 # A party is named like the queue that it reads; this is the CCP's own name.
 SERVICE = "service"

@@ -13,6 +13,7 @@ from settlement.bus.base import (
     SERVICE,
     SERVICE_QUEUES,
     SIM_AGENT,
+    SIM_BANK,
     SIM_CLS,
     SIM_MEMBERS,
     SIM_QUEUES,
@@ -44,9 +45,7 @@ def rights(members: Iterable[str], *, simulators: bool) -> list[Rights]:
     everything = (*SERVICE_QUEUES, EVERY_MEMBER, *(SIM_QUEUES if simulators else ()))
     return [
         Rights(SERVICE, everything, everything, everything),
-        *(_simulated() if simulators else [_counterparty(PROVIDER)]),
-        _counterparty(BANK),
-        _counterparty(MARKET),
+        *(_simulated() if simulators else map(_counterparty, (PROVIDER, BANK, MARKET))),
         Rights(EVENTS, (EVENTS,)),
         *(_counterparty(member_queue(member)) for member in sorted(members)),
     ]
@@ -59,8 +58,12 @@ def _counterparty(party: str) -> Rights:
 def _simulated() -> list[Rights]:
     theirs = (SIM_AGENT, SIM_MEMBERS)
     return [
-        Rights(PROVIDER, (PROVIDER, SIM_CLS), (INBOUND, SIM_CLS, SIM_MEMBERS), (SIM_CLS,)),
-        Rights(SIM_MEMBERS, (EVERY_MEMBER, *theirs), SIM_QUEUES, theirs),
+        Rights(
+            PROVIDER, (PROVIDER, SIM_CLS), (INBOUND, SIM_CLS, SIM_MEMBERS, SIM_BANK), (SIM_CLS,)
+        ),
+        Rights(SIM_MEMBERS, (EVERY_MEMBER, *theirs), (SIM_CLS, *theirs), theirs),
+        Rights(BANK, (BANK, SIM_BANK), (INBOUND,), (SIM_BANK,)),
+        Rights(MARKET, (MARKET,), (INBOUND, SIM_BANK)),
     ]
 
 

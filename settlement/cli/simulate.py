@@ -25,6 +25,7 @@ from settlement.rehearsal import Rehearsal, rehearse, results
 from settlement.rehearsal.feed import Feed
 from settlement.reports import Report
 from settlement.service.delivery.expiry_terms import expiry_of
+from settlement.service.delivery.late_delivery import MONEY_ONLY
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import (
     BatchRow,
@@ -85,8 +86,9 @@ def _tell(work: Work, month: str) -> str:
         raise SettlementError("; ".join(case.reason for case in work.open_cases.values()))
     print(members_table(work))
     print_cases(work)
+    unfinished = BatchRow.closed_at.is_(None), BatchRow.kind.not_in(MONEY_ONLY)
     members = {row.member for row in work.all(InstructionRow, InstructionRow.state.not_in(FINAL))}
-    members |= {batch.member for batch in work.all(BatchRow, BatchRow.closed_at.is_(None))}
+    members |= {batch.member for batch in work.all(BatchRow, *unfinished)}
     return f"deliveries of {listed(sorted(members))} are still open" if members else ""
 
 
@@ -98,7 +100,7 @@ def members_table(work: Work) -> str:
         )
     )
     held = {row.member for row in work.all(MarginRow, MarginRow.released_at.is_(None))}
-    charges = work.all(ChargeRow, ChargeRow.borne_by == "member")
+    charges = work.all(ChargeRow, ChargeRow.borne_by == "member", ~ChargeRow.debited)
     outcomes = (*FINAL, "open")
 
     def row(member: str) -> list[object]:

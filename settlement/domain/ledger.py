@@ -3,10 +3,11 @@
 CLEARING = "clearing"  # the other side of what members owe each other; so it is flat
 CLS = "cls"
 BANK = "bank"
-MARKET = "market"
+MARKET = "market"  # what dealers owe and are owed, until a bank confirms it
 SUSPENSE = "suspense"  # money that a bank confirmed and that counts towards no payment
 SET_OFF = "set_off"
 PENALTIES = "penalties"
+BRIDGING = "bridging"  # claimed for what the CCP paid to bridge a debit
 LINES_OF_DEFENCE = "lines_of_defence"
 BY_HAND = "by_hand"  # claims collected and money returned outside the service
 
@@ -17,7 +18,7 @@ def member(clearing_member: str) -> str:
 
 
 def buy_in(clearing_member: str) -> str:
-    """What a buy-in has cost, until it is charged."""
+    """What a buy-in has cost and has not been charged. What stays here, the CCP bears."""
     return f"buy_in:{clearing_member}"
 
 
@@ -26,5 +27,5 @@ def claims(clearing_member: str) -> str:
 
 
 def estate(clearing_member: str) -> str:
-    """Credits kept from a defaulter."""
+    """What is kept from a defaulter, less its losses. A debit balance is met from its margin."""
     return f"estate:{clearing_member}"

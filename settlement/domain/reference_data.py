@@ -7,8 +7,11 @@ from functools import cached_property
 
 from pydantic import BaseModel, ConfigDict
 
+from settlement.domain.banking_hours import BankingHours
 from settlement.domain.calendar import BusinessDays
 from settlement.domain.members import BankAccount, Contact, Member
+
+NO_FAULT_NOTICE_MINUTES = 120
 
 
 class HouseSettings(BaseModel):
@@ -24,6 +27,8 @@ class HouseSettings(BaseModel):
     answer_minutes: int
     notice_minutes: int
     sign_off: bool
+    no_fault_notice_minutes: int = NO_FAULT_NOTICE_MINUTES
+    cut_offs: dict[str, str] = {}  # only those that differ from the usual ones
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,10 @@ class ReferenceData:
     @cached_property
     def days(self) -> BusinessDays:
         return BusinessDays(self.settings.zone, self.closed)
+
+    @cached_property
+    def hours(self) -> BankingHours:
+        return BankingHours(self.days, self.settings.end_of_day, self.settings.cut_offs)
 
     @cached_property
     def _accounts(self) -> dict[tuple[str, str], BankAccount]:

@@ -42,13 +42,14 @@ class SettingsFile:
         self._tidy_parties()
         self._tidy_zone()
         self._upper_case("calendar", "closed")
+        self._upper_case("cut_offs")
         self._upper_case("limits", "members")
         if isinstance(own := self._section("limits").get("own_accounts"), list):
             own[:] = [each.upper() if isinstance(each, str) else each for each in own]
         self.settings = file.validate(Settings) or _valid_sections(file.sound_sections())
         self._check_times()
         self._check_amounts()
-        self._check_closures()
+        self._check_currencies()
 
     def _section(self, *key: str) -> dict[str, Any]:
         section: Any = self._file.data
@@ -111,7 +112,7 @@ class SettingsFile:
             given = low if low in self._section(*key) else high
             self._file.fault((*key, given), problem, "Change one of the two")
 
-    def _check_closures(self) -> None:
+    def _check_currencies(self) -> None:
         currencies = {currency for pair in self.settings.pairs for currency in pair.split("/")}
         for centre in self.settings.calendar.closed:
             if centre not in {EXCHANGE, *currencies}:
@@ -120,6 +121,12 @@ class SettingsFile:
                     "this is no currency of a listed pair, so its days would close nothing",
                     f"Use {EXCHANGE} or one of {', '.join(sorted(currencies))}",
                 )
+        for currency in self.settings.cut_offs.keys() - currencies:
+            self._file.fault(
+                ("cut_offs", currency),
+                "this is no currency of a listed pair, so its cut-off would apply to nothing",
+                f"Use one of {', '.join(sorted(currencies))}",
+            )
 
     def check_members(self, ids: Collection[str] | None, members: Mapping[str, Member]) -> None:
         for name in self.settings.limits.members if ids is not None else ():

@@ -10,6 +10,7 @@ from settlement.domain.fx.lifecycle import outcome
 from settlement.domain.money import EUR, Money
 from settlement.reports.tables import INSTRUCTION_COLUMNS, instruction_row
 from settlement.service.delivery.late_delivery import CLOSE_OUT
+from settlement.service.payments.claims import REFUND
 from settlement.store.tables import BatchRow, ChargeRow, InstructionRow, PaymentRow
 
 OUTCOME_COLUMNS = (*INSTRUCTION_COLUMNS, "outcome")
@@ -26,9 +27,10 @@ def outcomes(session: Session) -> Iterator[list[str]]:
 
 
 def payments(session: Session, zone: tzinfo) -> Iterator[list[str]]:
-    """Closed-out positions are not delivered, so they are not here."""
+    """Closed-out positions are not delivered, and a refund is listed with the charges."""
     order = PaymentRow.member, PaymentRow.value_date, PaymentRow.reference
-    query = select(PaymentRow).join(BatchRow).where(BatchRow.kind != CLOSE_OUT).order_by(*order)
+    listed = BatchRow.kind.not_in((CLOSE_OUT, REFUND))
+    query = select(PaymentRow).join(BatchRow).where(listed).order_by(*order)
     for payment in session.scalars(query):
         yield from _payment_rows(payment, zone)
 

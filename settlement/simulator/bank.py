@@ -1,13 +1,13 @@
-"""The payment banks, as one party: they collect the CCP's debits and pay out its credits."""
+"""The payment banks, as one party: they book the CCP's debits, credits and deals."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import ROUND_DOWN
 from operator import attrgetter
 
 from settlement import iso20022
-from settlement.bus.base import BANK, INBOUND, Message
+from settlement.bus.base import BANK, INBOUND, SIM_BANK, Message
 from settlement.domain.fx.calendar import Calendar
 from settlement.domain.fx.settings import Settings
 from settlement.domain.members import Member
@@ -17,6 +17,7 @@ from settlement.iso20022.camt054 import Entry
 from settlement.iso20022.pacs002 import PaymentStatus
 from settlement.iso20022.pacs009 import Credit
 from settlement.iso20022.pacs010 import Debit
+from settlement.simulator.market import Deal
 from settlement.simulator.party import Desk
 from settlement.simulator.scenario import PaysDebits, Scenario
 
@@ -32,7 +33,7 @@ class _File:
 
 class Bank(Desk):
     def __init__(self, settings: Settings, members: Mapping[str, Member], scenario: Scenario):
-        super().__init__(BANK, BANK)
+        super().__init__(BANK, BANK, SIM_BANK)
         self._calendar = Calendar.of(settings)
         self._habits = {
             member.bic: scenario.behaviour(member.id).pays_debits
@@ -42,6 +43,10 @@ class Bank(Desk):
         self._files: dict[str, _File] = {}
 
     def handle(self, message: Message) -> None:
+        if message.queue == SIM_BANK:
+            deal = Deal.model_validate_json(message.body)
+            self.plan(self.now + HANDLING, lambda at: self._settle(deal, at))
+            return
         payment = iso20022.read(message.body)
         if not isinstance(payment, Debit | Credit):
             return
@@ -55,6 +60,14 @@ class Bank(Desk):
         else:
             reason = "AM05: this reference belongs to another payment"
             self._tell(PaymentStatus(payment.reference, "RJCT", reason))
+
+    def _settle(self, deal: Deal, at: datetime) -> None:
+        """The ids follow from the order, so a deal that is told twice is booked once."""
+        order = deal.order.reference
+        for number, leg in enumerate(deal.legs(), 1):
+            direction: camt054.Direction = "CRDT" if leg.amount > 0 else "DBIT"
+            amount = Money(abs(leg.amount), leg.currency)
+            self._tell(Entry(f"{order}/{number}", order, amount, direction, booked_at=at))
 
     def _open(self, file: _File) -> None:
         payment = file.payment
@@ -105,14 +118,14 @@ class Bank(Desk):
 
 
 def _is_corrected(known: _File, payment: Debit | Credit) -> bool:
-    """A payment that was refused has moved nothing, so it may come again for another account."""
+    """A payment that was refused has moved nothing, so it may come for another account or day."""
     refused = any(isinstance(a, PaymentStatus) and a.status == "RJCT" for a in known.answers)
-    route = attrgetter("member_bic", "bank_bic", "account")
+    route = attrgetter("member_bic", "bank_bic", "account", "value_date")
     return refused and route(payment) != route(known.payment)
 
 
 def _terms(payment: Debit | Credit) -> Debit | Credit:
-    """What must be the same in a repeat. One written anew after a restore has other times."""
+    """What must be the same in a repeat. One that was written anew has other times."""
     if isinstance(payment, Debit):
-        return replace(payment, created_at=None, due_at=None)
-    return replace(payment, created_at=None)
+        payment = replace(payment, due_at=None)
+    return replace(payment, created_at=None, value_date=date.min)

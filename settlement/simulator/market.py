@@ -4,11 +4,11 @@ from collections.abc import Callable
 from datetime import date
 from decimal import ROUND_DOWN, Decimal
 
-from settlement.bus.base import INBOUND, MARKET, Message
+from settlement.bus.base import INBOUND, MARKET, SIM_BANK, Message
 from settlement.domain.fx.calendar import Calendar
 from settlement.domain.fx.settings import Settings
-from settlement.domain.money import Money
-from settlement.notices import Execution, Fill, Order
+from settlement.domain.money import EUR, ZERO, Money
+from settlement.notices import Execution, Fill, Notice, Order
 from settlement.simulator.party import Desk
 from settlement.simulator.scenario import MarketBehaviour
 
@@ -17,6 +17,24 @@ FEE_PER_FILL = Decimal(25)
 # Share of the order, and price against the average. The last fill takes what is left.
 _FIRST_FILLS = ((Decimal("0.5"), Decimal("0.9999")), (Decimal("0.3"), Decimal(1)))
 _LARGEST_DEAL = 10**15
+
+
+class Deal(Notice):
+    """A dealer tells the banks to settle what it has filled."""
+
+    TYPE = "fx.deal"
+
+    order: Order
+    execution: Execution
+
+    def legs(self) -> list[Money]:
+        """Positive towards the CCP."""
+        order, fills = self.order, self.execution.fills
+        return [
+            Money(sum((fill.bought for fill in fills), ZERO), order.buy_currency),
+            -Money(sum((fill.paid for fill in fills), ZERO), order.pay_currency),
+            -Money(self.execution.fee_eur, EUR),
+        ]
 
 
 class Dealer:
@@ -30,7 +48,10 @@ class Dealer:
         order = Order.model_validate_json(message.body)
         if order.reference not in self._answers:
             self._answers[order.reference] = self._execute(order)
-        self._desk.send(INBOUND, Execution.TYPE, self._answers[order.reference].encode())
+        execution = self._answers[order.reference]
+        self._desk.send(INBOUND, Execution.TYPE, execution.encode())
+        if execution.fills:
+            self._desk.send(SIM_BANK, Deal.TYPE, Deal(order=order, execution=execution).encode())
 
     def _execute(self, order: Order) -> Execution:
         if reason := self._refusal():

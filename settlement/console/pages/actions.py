@@ -20,7 +20,9 @@ router = APIRouter()
 _GOES_WITH = {
     "paid": ("amount",),
     "filled": ("amount", "paid", "fee"),
-    **dict.fromkeys(("settled", "not_settled", "returned", "refused", "run"), ()),
+    "bridged": ("fee",),
+    **dict.fromkeys(("rescinded", "rejected"), ("at_fault",)),
+    **dict.fromkeys(("matched", "settled", "not_settled", "returned", "refused", "run"), ()),
 }
 
 

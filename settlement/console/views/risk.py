@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from settlement.console.views.base import Exact, View
 from settlement.domain.fx.lifecycle import IN_CLS, OPEN, State
 from settlement.domain.money import Money, net_by_currency
-from settlement.service.delivery.cls_watch import FUNDED_IN_CLS
+from settlement.service.delivery.cls_watch import FUNDED_IN_CLS, need_if_defaulters_fail
 from settlement.store.tables import UNMET_DEBIT, InstructionRow, PaymentRow
 
 AT_RISK = tuple(state for state in OPEN if state != State.MATCHED)
@@ -25,6 +25,7 @@ class Risk(View):
     debits_open: list[Exact] = Field(description="Asked for outside CLS, and not paid yet.")
     funding_need: list[Exact] = Field(description="For what has left CLS. Empty after the cycle.")
     funding_if_unmatched_fail: list[Exact]
+    funding_if_defaulters_fail: list[Exact] = Field(description="At most, if they do not pay in.")
 
 
 class _Total(NamedTuple):
@@ -46,6 +47,7 @@ def risk_of(session: Session, value_date: date) -> Risk:
         debits_open=net_by_currency(debit.outstanding for debit in session.scalars(debits)),
         funding_need=_gap(totals, FUNDED_IN_CLS) if in_cls else [],
         funding_if_unmatched_fail=_gap(totals, _SURE) if in_cls.difference(_SURE) else [],
+        funding_if_defaulters_fail=need_if_defaulters_fail(session, value_date),
     )
 
 

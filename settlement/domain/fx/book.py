@@ -90,6 +90,8 @@ class Book:
     contacts: Sequence[Contact] = ()
     # How many positions the file has in each. They are no part of this month's book.
     other_months: Mapping[str, int] = field(default_factory=dict, compare=False)
+    # When each clearing member that is in default defaulted. Only the service knows this.
+    defaults: Mapping[str, datetime] = field(default_factory=dict, compare=False)
 
     @property
     def reference_data(self) -> ReferenceData:

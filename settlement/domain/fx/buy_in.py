@@ -12,7 +12,7 @@ _DUST_EUR = Decimal(1)  # a credit worth less is not worth an order
 
 class Cover(NamedTuple):
     debit: str
-    credit: str | None  # None: paid in EUR, which is then claimed
+    credit: str | None  # None: paid in EUR, which is then the shortfall
 
 
 def worth_an_order(money: Money, valuation: Valuation) -> bool:
@@ -22,7 +22,7 @@ def worth_an_order(money: Money, valuation: Valuation) -> bool:
 def next_cover(
     missing: Mapping[str, Money], credits: Mapping[str, Money], valuation: Valuation
 ) -> Cover:
-    """Both are by reference. There is at least one missing debit."""
+    """Both are by reference, and can be dealt in now. There is at least one missing debit."""
 
     def largest_first(amounts: Mapping[str, Money]) -> list[str]:
         return sorted(amounts, key=lambda key: (-valuation.to_eur(amounts[key]), key))

@@ -124,6 +124,10 @@ class Exercise:
                 f"it asked at {late:%Y-%m-%d %H:%M:%S %Z}, "
                 f"after the deadline of {self._closes:%Y-%m-%d %H:%M %Z}"
             )
+        clearer = self._book.members[request.member].clearing_member
+        if (default := self._book.defaults.get(clearer)) and request.time > default:
+            since = default.astimezone(self._closes.tzinfo)
+            return f"{clearer} has been in default since {since:%Y-%m-%d %H:%M %Z}"
         if request.quantity > long:
             return f"that is more than its position of {long}"
         if exercised is None:

@@ -24,6 +24,7 @@ __all__ = [
     "apply_close_out",
     "close_out",
     "exposures",
+    "projected_nets",
     "propose_close_out",
 ]
 
@@ -85,14 +86,15 @@ def exposures(book: Book, day: date) -> list[Exposure]:
     expiry = Calendar.of(book.settings).expiry(book.month)
     if day > expiry:
         raise LimitError(f"{book.month} expired on {expiry}, so it has no limits on {day}")
-    projected = _projected_nets(book)
+    projected = projected_nets(book)
     nets = by_clearing_member(projected)
     currencies = {code for net in projected if net.contracts for code in net.pair.split("/")}
     rates = valuation(book.rates, day, currencies, book.settings.rates.max_age_days)
     return [_exposure(book, day, each.id, nets[each.id], rates) for each in book.clearing_members]
 
 
-def _projected_nets(book: Book) -> list[Net]:
+def projected_nets(book: Book) -> list[Net]:
+    """As if the month expired at the book's prices, with no request and the usual threshold."""
     held = by_series(book)
     prices = prices_of(book, {series.product for series in held})
     delivered = ((series, rows) for series, rows in held.items() if _delivers(book, series, prices))

@@ -6,15 +6,24 @@ from functools import cached_property, reduce
 from operator import getitem
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from settlement.domain.banking_hours import CutOff
 from settlement.domain.fx.products import Listing, standard_listings
-from settlement.domain.reference_data import HouseSettings, ReferenceData
+from settlement.domain.reference_data import NO_FAULT_NOTICE_MINUTES, HouseSettings, ReferenceData
 
 Bic = Annotated[str, Field(pattern=r"^[A-Z]{6}[A-Z0-9]{5}$")]
 Positive = Annotated[Decimal, Field(gt=0)]
 NotNegative = Annotated[Decimal, Field(ge=0)]
 Minutes = Annotated[int, Field(ge=1, le=1440)]
+
+
+def _checked_cut_off(written: str) -> str:
+    CutOff.read(written)
+    return " ".join(written.split())
+
+
+WrittenCutOff = Annotated[str, AfterValidator(_checked_cut_off)]
 
 
 # Where each of the house's settings stands in settlement.toml.
@@ -26,7 +35,9 @@ HOUSE_KEYS = {
     "end_of_day": ("times", "end_of_day"),
     "answer_minutes": ("late_delivery", "answer_minutes"),
     "notice_minutes": ("late_delivery", "notice_minutes"),
+    "no_fault_notice_minutes": ("late_delivery", "no_fault_notice_minutes"),
     "sign_off": ("sign_off",),
+    "cut_offs": ("cut_offs",),
 }
 
 
@@ -87,6 +98,8 @@ class LateDelivery(Section):
     answer_minutes: Minutes = 30  # silence for this long goes to an operator
     netting_minutes: Minutes = 15  # a failed instruction waits this long for its member's others
     notice_minutes: Minutes = 30  # the least time a member gets to meet a debit
+    no_fault_notice_minutes: Minutes = NO_FAULT_NOTICE_MINUTES  # if the fault was not its own
+    bridging_rate: NotNegative = Decimal("0.005")  # a year of 360 days
     penalty_rate: NotNegative = Decimal("0.00025")
     penalty_minimum: NotNegative = Decimal(2500)
     penalty_maximum: NotNegative = Decimal(25000)
@@ -127,6 +140,7 @@ class Settings(Section):
     cls: Cls = Cls()
     times: Times = Times()
     calendar: Closures = Closures()
+    cut_offs: dict[str, WrittenCutOff] = {}  # by currency
     exercise: Exercise = Exercise()
     late_delivery: LateDelivery = LateDelivery()
     limits: Limits = Limits()

@@ -10,6 +10,8 @@ from settlement.service.delivery import (
     by_hand,
     cls_watch,
     corrections,
+    deals,
+    defaults,
     expiry_run,
     final_inputs,
     late_exercises,
@@ -26,10 +28,10 @@ from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.fin_messages import name_of
 from settlement.service.delivery.follow_up import follow_up
 from settlement.service.delivery.late_delivery import SOURCE
-from settlement.service.delivery.payment_source import LateDelivery, on_default
+from settlement.service.delivery.payment_source import LateDelivery
 from settlement.service.delivery.schedule import Step
 from settlement.service.desk.actions import RECORD, RESEND, Action, Detail, Part, always, never
-from settlement.service.desk.details import AMOUNT, what
+from settlement.service.desk.details import AMOUNT, FEE, what
 from settlement.service.desk.holds import Woken
 from settlement.service.desk.requests import RequestEnded
 from settlement.service.engine.decoding import Reader
@@ -38,12 +40,15 @@ from settlement.service.engine.recovery import Unanswered
 from settlement.service.engine.steps import Phase, StepKind
 from settlement.service.engine.transaction import Listener
 from settlement.service.payments.defaults import DefaultDeclared
+from settlement.service.payments.sources import DealBooked
 from settlement.service.reference.versions import Corrected
 from settlement.store.tables import ExpiryRow, InstructionRow
 from settlement.swift.acks import Ack
 
 _MEMBER = "a clearing member"
-_AT_FAULT = Detail("at_fault", "With ccp there is no penalty.", ("member", "ccp"))
+_AT_FAULT = Detail(
+    "at_fault", "With ccp the member gets more time, and no penalty.", ("member", "ccp")
+)
 
 _STEPS = (
     StepKind(Step.BOOK_DUE, "Check for a book", Phase.DEADLINE, missing_books.check),
@@ -54,6 +59,7 @@ _STEPS = (
     StepKind(Step.MATCHING_DEADLINE, "Matching deadline", Phase.DEADLINE, matching.deadline),
     StepKind(Step.CHECK_CLS, "Check on the provider", Phase.FOLLOW_UP, cls_watch.check),
     StepKind(Step.FOLLOW_UP, "Follow-up", Phase.FOLLOW_UP, follow_up, for_member=True),
+    StepKind(Step.CHECK_DEAL, "Check on a deal", Phase.FOLLOW_UP, deals.check),
     StepKind(Step.STATUS_REPORT, "Status report", Phase.CLOSE, reporting.status_report),
 )
 
@@ -103,7 +109,7 @@ _ACTIONS = (
         message_actions.resend_fin,
         second_person=lambda reference: name_of(reference) is None,  # these move no money
     ),
-    Part(RESEND, "an order", buy_in_fills.find, message_actions.resend_order),
+    Part(RESEND, "an order", deals.find, message_actions.resend_order),
     Part(
         RECORD,
         "an instruction",
@@ -114,13 +120,13 @@ _ACTIONS = (
     Part(
         RECORD,
         "an order",
-        buy_in_fills.find,
+        deals.find,
         by_hand.record_order,
         (
             what("filled", "refused"),
             AMOUNT,
             Detail("paid", "What a filled order cost, in the currency paid."),
-            Detail("fee", "A filled order's costs in EUR."),
+            FEE,
         ),
     ),
     Part(
@@ -139,7 +145,9 @@ DELIVERY = (
     *_MESSAGES,
     *_ACTIONS,
     LateDelivery(SOURCE),
-    Listener(DefaultDeclared, on_default),
+    Listener(DefaultDeclared, defaults.on_default),
+    Listener(DealBooked, deals.on_booked),
+    Listener(Corrected, defaults.on_corrected),
     Listener(Woken, schedule.on_woken),
     Listener(Corrected, corrections.on_corrected),
     Listener(RequestEnded, late_exercises.on_request_ended),

@@ -8,9 +8,13 @@ from settlement.bus.base import MARKET, PROVIDER
 from settlement.domain import ledger
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.errors import SettlementError
+from settlement.service.delivery import deals, late_delivery
 from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.deals import DEALERS, find, order_named
+from settlement.service.desk import holds
 from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine import resending
 from settlement.service.engine.decoding import Unreadable
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import receipts
@@ -27,17 +31,6 @@ class BadExecution(SettlementError):
     pass
 
 
-def find(work: Work, reference: str) -> CoverRow | None:
-    orders = work.all(CoverRow, CoverRow.reference == reference, CoverRow.route.in_(_NEXT_ROUTE))
-    return orders[0] if orders else None
-
-
-def order_named(work: Work, reference: str) -> CoverRow:
-    """For one that has been found already."""
-    (order,) = work.all(CoverRow, CoverRow.reference == reference)
-    return order
-
-
 def senders(work: Work, execution: notices.Execution) -> tuple[str, ...]:
     if order := find(work, execution.order):
         return (order.route,)
@@ -49,6 +42,7 @@ def on_execution(work: Work, execution: notices.Execution) -> str:
     _check(order, execution)
     buy_in = work.session.get_one(BuyInRow, order.buy_in)
     if order.answered_at is None:
+        resending.withdraw(work, order.reference)  # a person may have answered before it has left
         book(work, order, execution.fills, execution.fee_eur, execution.reason)
         resolve(work, Kind.order_unanswered, order.reference, "answered")
         if _ran_dry(order):
@@ -112,13 +106,17 @@ def book(
         credit.covered += cover.paid
     _post(work, cover, debit, credit)
     work.record(cover.reference, "order.answered", _told(cover, why), debit.member)
+    if cover.paid and not (credit or holds.in_default(work, debit.member)):
+        late_delivery.collect_shortfall(work, debit, cover)
+    if fills and cover.route in DEALERS:
+        deals.watch(work, cover)
     for payment in filter(None, (debit, credit)):
         receipts.count_money(work, payment)
 
 
 def _post(work: Work, cover: CoverRow, debit: PaymentRow, credit: PaymentRow | None) -> None:
     member, cost = ledger.member(debit.member), ledger.buy_in(debit.member)
-    source = ledger.MARKET if cover.route in _NEXT_ROUTE else ledger.SET_OFF
+    source = ledger.MARKET if cover.route in DEALERS else ledger.SET_OFF
     work.post(cover.reference, debit.value_date, source, member, cover.bought_money)
     payer, day = (member, credit.value_date) if credit else (cost, debit.value_date)
     work.post(cover.reference, day, payer, source, cover.paid_money)

@@ -1,7 +1,7 @@
 """Buying what a member did not pay: one order at a time, the next only after an answer."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from decimal import Decimal
 
 from settlement import notices
@@ -12,12 +12,16 @@ from settlement.domain.rates import RateError, Valuation
 from settlement.service.delivery import buy_in_fills
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.late_delivery import is_shortfall
 from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.delivery.valuation_rates import rates_for
 from settlement.service.desk import holds
 from settlement.service.desk.cases import CaseKind, open_case, resolve
+from settlement.service.engine import resending
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
+from settlement.service.payments.sources import batch_of
+from settlement.service.reference import versions
 from settlement.store.tables import BuyInRow, CoverRow, PaymentRow
 from settlement.wording import listed
 
@@ -36,22 +40,31 @@ def pursue(
     buy_in = next((each for each in earlier if each.finished_at is None), None)
     if buy_in and _waiting_for_answer(work, buy_in):
         return
-    if overdue and _market_is_open(work, buy_in, overdue, credits):
+    if overdue:
         buy_in = buy_in or _start(work, month, member, len(earlier) + 1, overdue)
         _cover(work, buy_in, overdue, credits)
     if buy_in and not _anything_unmet(work, buy_in):
         _finish(work, buy_in)
 
 
+def is_bought_in_if_unmet(work: Work, debit: PaymentRow) -> bool:
+    """A shortfall is what a buy-in has left over. Only a default lets the CCP take more."""
+    return not is_shortfall(work, debit) or holds.in_default(work, debit.member)
+
+
 def _anything_unmet(work: Work, buy_in: BuyInRow) -> bool:
     """A debit that is sent again has a new due time, and is no more covered for that."""
-    today = terms_of(work, buy_in.month).calendar.day_of(work.now)
-    unmet = rail.unmet_debits(work, buy_in.member)
-    return any(debit.run == buy_in.month and debit.value_date <= today for debit in unmet)
+    return any(
+        debit.run == buy_in.month
+        and debit.value_date <= work.today
+        and is_bought_in_if_unmet(work, debit)
+        for debit in rail.unmet_debits(work, buy_in.member)
+    )
 
 
 def _waiting_for_answer(work: Work, buy_in: BuyInRow) -> bool:
-    orders = work.all(CoverRow, CoverRow.buy_in == buy_in.reference, CoverRow.answered_at.is_(None))
+    unanswered = CoverRow.buy_in == buy_in.reference, CoverRow.answered_at.is_(None)
+    orders = [o for o in work.all(CoverRow, *unanswered) if not _has_lapsed(work, buy_in, o)]
     for order in orders:
         due = order.sent_at + terms_of(work, buy_in.month).answer_time
         if due > work.heard_until:
@@ -69,21 +82,18 @@ def _waiting_for_answer(work: Work, buy_in: BuyInRow) -> bool:
     return bool(orders)
 
 
-def _market_is_open(
-    work: Work,
-    buy_in: BuyInRow | None,
-    overdue: Sequence[PaymentRow],
-    credits: Sequence[PaymentRow],
-) -> bool:
-    first = overdue[0]
-    earliest = max(work.now, buy_in.retry_at) if buy_in and buy_in.retry_at else work.now
-    # A closing day that was added late may have closed what today's orders would be paid with.
-    spent = (credit for credit in credits if credit.value_date == work.today)
-    currencies = [EUR, *(payment.currency for payment in (*overdue, *spent))]
-    opens = rail.banking_hours(work, first).first_from(earliest, currencies)
-    if opens > work.now:
-        plan_follow_up(work, first.run, first.member, opens)
-    return opens <= work.now
+def _has_lapsed(work: Work, buy_in: BuyInRow, order: CoverRow) -> bool:
+    """It has missed a cut-off in the outbox, and no dealer can have seen it."""
+    if not (expires_at := resending.expiring(work, [order.reference]).get(order.reference)):
+        return False
+    if expires_at > work.now:
+        plan_follow_up(work, buy_in.month, buy_in.member, expires_at)
+        return False
+    resending.withdraw(work, order.reference)
+    if resending.may_have_arrived(work, order.reference):
+        return False
+    buy_in_fills.book(work, order, [], why="the order did not leave before the cut-off")
+    return True
 
 
 def _start(
@@ -102,37 +112,66 @@ def _start(
     if holds.in_default(work, member):
         reason = f"the CCP steps in for {member} and buys {missing}"
     work.record(buy_in.reference, "buy_in.started", reason, member)
+    opening = {debit.currency: _dealing_from(work, debit, work.now) for debit in overdue}
+    for currency, opens in opening.items():
+        reason += f"; {currency} can be bought from {work.when(opens)}" if opens > work.now else ""
     calendar = terms_of(work, month).calendar
-    tonight = calendar.at(calendar.day_of(work.now), calendar.times.end_of_day)
-    _open_case(work, Kind.buy_in, buy_in, reason, overdue, tonight)
+    evening = calendar.at(calendar.day_of(max(opening.values())), calendar.times.end_of_day)
+    _open_case(work, Kind.buy_in, buy_in, reason, overdue, evening)
     return buy_in
 
 
 def _cover(
     work: Work, buy_in: BuyInRow, overdue: Sequence[PaymentRow], credits: Sequence[PaymentRow]
 ) -> None:
-    today = terms_of(work, buy_in.month).calendar.day_of(work.now)
-    credits = [credit for credit in credits if credit.value_date <= today]
-    payments = {payment.reference: payment for payment in (*overdue, *credits)}
-    try:
-        rates, _ = rates_for(work, buy_in.month, today, (p.currency for p in payments.values()))
-    except RateError as error:
-        _try_tomorrow(work, buy_in, overdue, str(error))  # or as soon as the rates are loaded
-        return
+    """A closed currency holds up no other: its debit waits, and its credit is passed over."""
     if buy_in.route == buy_in_fills.NOBODY:
         why = "neither the market nor the provider could sell"
         buy_in.route, buy_in.retry_at = MARKET, _try_tomorrow(work, buy_in, overdue, why)
         return
-    while missing := {d.reference: d.outstanding for d in overdue if d.closed_at is None}:
+    debits = [debit for debit in overdue if _can_be_bought_now(work, buy_in, debit)]
+    credits = [c for c in credits if c.value_date <= work.today and _is_open(work, c.currency)]
+    if not debits:
+        return
+    payments = {payment.reference: payment for payment in (*debits, *credits)}
+    try:
+        rates, _ = rates_for(
+            work, buy_in.month, work.today, (p.currency for p in payments.values())
+        )
+    except RateError as error:
+        _try_tomorrow(work, buy_in, overdue, str(error))  # or as soon as the rates are loaded
+        return
+    while missing := {d.reference: d.outstanding for d in debits if d.closed_at is None}:
         withheld = {c.reference: c.outstanding for c in credits if c.closed_at is None}
         choice = next_cover(missing, withheld, rates)
         credit = payments[choice.credit] if choice.credit else None
+        if not (credit or _is_open(work, EUR)):
+            _try_tomorrow(work, buy_in, overdue, "no credit is left to pay with, and EUR is closed")
+            return
         cover = _new_cover(work, buy_in, payments[choice.debit], credit, rates)
         if cover.pay_currency != cover.buy_currency:
             _order(work, buy_in, cover)
             return
         amount = min(cover.wanted, cover.pay_limit or cover.wanted)
         buy_in_fills.book(work, cover, [notices.Fill(bought=amount, paid=amount)])
+
+
+def _can_be_bought_now(work: Work, buy_in: BuyInRow, debit: PaymentRow) -> bool:
+    """If not, it is looked at again as soon as it can."""
+    opens = _dealing_from(work, debit, max(work.now, buy_in.retry_at or work.now))
+    if opens > work.now:
+        plan_follow_up(work, buy_in.month, buy_in.member, opens)
+    return opens <= work.now
+
+
+def _dealing_from(work: Work, debit: PaymentRow, moment: datetime) -> datetime:
+    usual = batch_of(work, debit).due_at
+    return versions.in_force(work).hours.dealing_from(usual, moment, debit.currency)
+
+
+def _is_open(work: Work, currency: str) -> bool:
+    """For today's value."""
+    return versions.in_force(work).hours.value_date(work.today, work.now, currency) == work.today
 
 
 def _new_cover(
@@ -164,14 +203,16 @@ def _order(work: Work, buy_in: BuyInRow, cover: CoverRow) -> None:
     terms = terms_of(work, buy_in.month)
     order = notices.Order(
         reference=cover.reference,
-        value_date=terms.calendar.day_of(work.now),
+        value_date=work.today,
         buy_currency=cover.buy_currency,
         buy_amount=cover.wanted,
         pay_currency=cover.pay_currency,
         pay_limit=cover.pay_limit,
         reference_rate=cover.reference_rate,
     )
-    work.send(cover.route, order.TYPE, order.encode(), cover.reference)
+    hours, currencies = versions.in_force(work).hours, (order.buy_currency, order.pay_currency)
+    cut_off = min(hours.cut_off(order.value_date, currency) for currency in currencies)
+    work.send(cover.route, order.TYPE, order.encode(), cover.reference, expires_at=cut_off)
     reason = f"the {cover.route} is asked for {cover.wanted_money} against {cover.pay_currency}"
     work.record(cover.reference, "order.sent", reason, buy_in.member)
     plan_follow_up(work, buy_in.month, buy_in.member, work.now + terms.answer_time)
@@ -180,8 +221,8 @@ def _order(work: Work, buy_in: BuyInRow, cover: CoverRow) -> None:
 def _try_tomorrow(
     work: Work, buy_in: BuyInRow, overdue: Sequence[PaymentRow], why: str
 ) -> datetime:
-    currencies = [debit.currency for debit in overdue]
-    tomorrow = rail.banking_hours(work, overdue[0]).next_opening(work.now, currencies)
+    midnight = versions.in_force(work).days.at(work.today + timedelta(days=1), time(0))
+    tomorrow = min(_dealing_from(work, debit, midnight) for debit in overdue)
     reason = f"{why}; the next try is on {work.when(tomorrow)}"
     _open_case(work, Kind.buy_in_failed, buy_in, reason, overdue, tomorrow)
     plan_follow_up(work, buy_in.month, buy_in.member, tomorrow)

@@ -1,9 +1,9 @@
 """Recording what an operator has learnt of an instruction, an order or an expiry."""
 
 from settlement import notices
-from settlement.domain.fx.lifecycle import IN_CLS, Event, State, next_state
+from settlement.domain.fx.lifecycle import IN_CLS, LEAVES_CLS, Event, State, next_state
 from settlement.domain.money import EUR, ZERO
-from settlement.service.delivery import buy_in_fills, expiry_run, late_delivery, statuses
+from settlement.service.delivery import buy_in_fills, deals, expiry_run, late_delivery, statuses
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import expiry_of
 from settlement.service.delivery.transitions import look_again, move
@@ -38,8 +38,13 @@ def _status(work: Work, row: InstructionRow, details: Details) -> str:
         _check_cycle_has_begun(work, row)
     if event in (Event.RESCINDED, Event.REJECTED) and before in (State.SENT, State.UNMATCHED):
         raise Refused(f"{row.reference} is live at the provider: move it to late delivery first")
-    row.at_fault = "ccp" if details.get("at_fault") == "ccp" else row.at_fault
+    if event in LEAVES_CLS and details.get("at_fault") == "ccp":
+        row.at_fault = "ccp"
     statuses.apply(work, row, event, at=None)
+    if event in LEAVES_CLS and details.get("at_fault", row.at_fault) != row.at_fault:
+        raise Refused(
+            f"leave out `at_fault`: {row.reference} left CLS through no fault of its member"
+        )
     return f"take the provider's word that {row.reference} is {what}: {before} becomes {row.state}"
 
 
@@ -81,7 +86,7 @@ def _not_settled(work: Work, row: InstructionRow, details: Details) -> str:
 
 
 def record_order(work: Work, reference: str, details: Details) -> str:
-    order = buy_in_fills.order_named(work, reference)
+    order = deals.order_named(work, reference)
     filled = what_happened(details, order.reference, "filled", "refused") == "filled"
     if order.answered_at:
         raise Refused(f"{order.reference} has been answered")

@@ -18,6 +18,11 @@ class Kind(CaseKind):
         "Load its book with --expiry. Close this only if no position in it is open.",
         closed_by_hand=True,
     )
+    close_out = About(
+        "Positions to close out",
+        "Give them to default management. What is still open at the run is closed out then.",
+        urgent=True,
+    )
     inputs_not_final = About(
         "Book is not final",
         "Load today's book, or have two operators `confirm` this one. The run then follows.",
@@ -51,7 +56,17 @@ class Kind(CaseKind):
         "Call the provider and record what it says. No money moves until then.",
         urgent=True,
     )
-    funding = About("CCP must fund in CLS", "Have treasury pay these amounts in to the provider.")
+    funding = About(
+        "CCP must fund in CLS",
+        "Have treasury pay these amounts in to the provider, or keep ready what is contingent.",
+        urgent=True,
+    )
+    agent_default = About(
+        "CLS agent in default",
+        "Call the member: it needs another agent, or late delivery.",
+        urgent=True,
+        closed_by_hand=True,
+    )
     stopped = About(
         "In CLS and outside it",
         "Ask the provider whether it settled, then record `settled` or `not_settled`.",
@@ -68,6 +83,12 @@ class Kind(CaseKind):
         "Order not answered",
         "Call the dealer, then record the order as `filled` or `refused`.",
         urgent=True,
+    )
+    deal_unconfirmed = About(
+        "Deal not confirmed",
+        "Ask the banks and the dealer where the money is.",
+        urgent=True,
+        closed_by_hand=True,
     )
     no_statement = About("Statement not issued", "Load the book with current reference rates.")
     unsettled = About(

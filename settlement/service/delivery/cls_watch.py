@@ -1,9 +1,9 @@
 """Watching one value date in CLS: a provider that is silent, and the gap that the CCP must fund."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
-from sqlalchemy import and_, func, select
+from sqlalchemy import ColumnElement, and_, func, select
 from sqlalchemy.orm import Session
 
 from settlement.domain.fx.lifecycle import IN_CLS, State
@@ -14,7 +14,7 @@ from settlement.service.delivery.schedule import Step
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.resending import resend
 from settlement.service.engine.transaction import Work
-from settlement.store.tables import InstructionRow, StepRow
+from settlement.store.tables import InstructionRow, StandingRow, StepRow
 from settlement.wording import count, listed, some
 
 FUNDED_IN_CLS = (*IN_CLS, State.SETTLED_CLS)
@@ -90,31 +90,65 @@ def funding_need(
     session: Session, value_date: date, states: Sequence[State] = FUNDED_IN_CLS
 ) -> list[Money]:
     """What the CCP pays out in CLS beyond what it takes in, if these states settle there."""
-    here = InstructionRow.value_date == value_date, InstructionRow.state.in_(states)
+    return _positive(_paid_out(session, value_date, InstructionRow.state.in_(states)))
+
+
+def need_if_defaulters_fail(session: Session, value_date: date) -> list[Money]:
+    """The most in each currency, whichever of them fail. Empty if none has anything matched."""
+    defaulters = session.scalars(
+        select(StandingRow.member).where(StandingRow.defaulted_at.is_not(None))
+    )
+    matched = InstructionRow.state == State.MATCHED
+    gaps = [
+        gap
+        for member in defaulters.all()
+        for gap in _positive(
+            -x for x in _paid_out(session, value_date, matched, InstructionRow.member == member)
+        )
+    ]
+    funded = InstructionRow.state.in_(FUNDED_IN_CLS)
+    return _positive([*_paid_out(session, value_date, funded), *gaps]) if gaps else []
+
+
+def _positive(amounts: Iterable[Money]) -> list[Money]:
+    return [money for money in net_by_currency(amounts) if money.amount > 0]
+
+
+def _paid_out(session: Session, value_date: date, *which: ColumnElement[bool]) -> list[Money]:
+    """Negative is what the CCP takes in."""
+    here = InstructionRow.value_date == value_date, *which
     currencies = InstructionRow.receive_currency, InstructionRow.pay_currency
     sums = func.sum(InstructionRow.receive_amount), func.sum(InstructionRow.pay_amount)
     totals = session.execute(select(*currencies, *sums).where(*here).group_by(*currencies))
-    legs = [
+    return [
         leg
         for out_currency, in_currency, paid_out, taken_in in totals
         for leg in (Money(paid_out, out_currency), Money(-taken_in, in_currency))
     ]
-    return [money for money in net_by_currency(legs) if money.amount > 0]
 
 
 def _check_funding(work: Work, month: str, value_date: date, still_open: bool) -> None:
     need = funding_need(work.session, value_date) if still_open else []
-    if not need:
+    most = (need_if_defaulters_fail(work.session, value_date) if still_open else []) or need
+    if not most:
         done = "there is no gap any more" if still_open else "the CLS cycle is over"
         resolve(work, Kind.funding, str(value_date), done)
         return
+    reason = f"{listed(need)}, so that the other members are paid on {value_date}"
+    if most != need:
+        contingent = f"contingent on a defaulter not paying in on {value_date}: {listed(most)}"
+        reason = f"{reason}; {contingent} in all" if need else contingent
+    case = work.open_cases.get((Kind.funding.name, str(value_date)))
+    has_grown = case and _positive([*most, *(-money for money in case.money)])
+    has_become_certain = case and need and case.reason.startswith("contingent")
     open_case(
         work,
         Kind.funding,
         str(value_date),
-        f"{listed(need)}, so that the other members are paid on {value_date}",
+        reason,
         run=month,
         value_date=value_date,
-        amounts=need,
+        amounts=most,
         deadline=terms_of(work, month).deadlines(value_date).cycle_ends,
+        page_again=bool(has_grown or has_become_certain),
     )

@@ -27,7 +27,7 @@ from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import reconciliation
 from settlement.store.books import put_static_data
-from settlement.store.tables import DeliveredPosition, InstructionRow, NetRow, StandingRow, StepRow
+from settlement.store.tables import DeliveredPosition, InstructionRow, NetRow, StepRow
 from settlement.wording import count, listed
 
 
@@ -60,9 +60,7 @@ def run(work: Work, month: str, late_by_consent: bool = False) -> None:
 
 
 def _deliver(work: Work, book: Book, result: ExpiryRun) -> None:
-    month = book.month
-    standings = work.all(StandingRow, StandingRow.defaulted_at.is_not(None))
-    defaulters = {standing.member for standing in standings}
+    month, defaulters = book.month, set(book.defaults)
     nets = [net for net in result.nets if net.clearing_member not in defaulters]
     instructions = [net.instruction for net in nets if net.instruction]
     _record_run(work, book, result, instructions)
@@ -74,6 +72,8 @@ def _deliver(work: Work, book: Book, result: ExpiryRun) -> None:
             late_delivery.close_out(
                 work, month, member, [n.instruction for n in closed if n.instruction]
             )
+    for member in sorted(defaulters):
+        resolve(work, Kind.close_out, f"{member}/{month}", "the run has closed out what was open")
     margins.hold(work, book, result)
     reporting.on_expiry(
         work, book, replace(result, nets=nets, instructions=instructions), defaulters

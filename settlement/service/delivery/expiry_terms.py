@@ -1,11 +1,13 @@
 """The settings, calendar and members of one expiry. The run fixes them as they are then."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import cast
 
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar, Deadlines
 from settlement.errors import SettlementError
+from settlement.service.desk import holds
 from settlement.service.desk.actions import Refused
 from settlement.service.engine.transaction import Work
 from settlement.service.reference import versions
@@ -67,7 +69,7 @@ def current_book(work: Work, month: str) -> Book:
                 f"{holder} holds positions, but {clearer.id} is not known as a clearing member "
                 "with a BIC and CLS access: approve that change if it waits, or load it"
             )
-    return book
+    return replace(book, defaults=holds.defaulters(work))
 
 
 def not_netted(work: Work) -> list[str]:

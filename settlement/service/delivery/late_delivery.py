@@ -13,12 +13,17 @@ from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.schedule import plan_follow_up
 from settlement.service.delivery.transitions import move
 from settlement.service.engine.transaction import Work
-from settlement.service.payments.obligations import Fault, Obligation, take
-from settlement.store.tables import BatchRow, InstructionRow
+from settlement.service.payments import rail
+from settlement.service.payments.claims import REFUND
+from settlement.service.payments.obligations import Fault, Obligation, next_reference, take
+from settlement.service.payments.sources import batch_of
+from settlement.store.tables import CoverRow, InstructionRow, PaymentRow
 from settlement.wording import count
 
-SOURCE, CLOSE_OUT = "delivery", "close_out"
-_LETTERS = {"unmatched": "A", "unfunded": "B", CLOSE_OUT: "C", "correction": "R"}
+SOURCE = "delivery"
+UNFUNDED, CLOSE_OUT, SHORTFALL = "unfunded", "close_out", "shortfall"
+MONEY_ONLY = SHORTFALL, REFUND  # the kinds of batch that deliver nothing
+_LETTERS = {"unmatched": "A", UNFUNDED: "B", CLOSE_OUT: "C", "correction": "R", SHORTFALL: "F"}
 
 
 def net_failed(work: Work, month: str, member: str, failed: Sequence[InstructionRow]) -> None:
@@ -30,9 +35,9 @@ def net_failed(work: Work, month: str, member: str, failed: Sequence[Instruction
             plan_follow_up(work, month, member, ready_at)
             continue
         legs = [leg for row in rows for leg in row.legs]
-        kind = "unfunded" if in_cycle else "unmatched"
+        kind = UNFUNDED if in_cycle else "unmatched"
         fault: Fault = "member" if any(row.at_fault == "member" for row in rows) else "ccp"
-        what = count(len(rows), "instruction")
+        what = f"{count(len(rows), 'instruction')} netted outside CLS"
         batch = _hand_in(work, month, member, value_date, kind, legs, fault, what)
         for row in rows:
             row.batch = batch
@@ -59,17 +64,33 @@ def close_out(work: Work, month: str, member: str, unsent: Sequence[Instruction]
     """A defaulter gets no instruction, but the CCP still needs what it would have paid."""
     for value_date in sorted({instruction.value_date for instruction in unsent}):
         legs = [leg for each in unsent if each.value_date == value_date for leg in each.legs]
-        _hand_in(work, month, member, value_date, CLOSE_OUT, legs, "member", "closed-out positions")
+        what = "closed-out positions netted outside CLS"
+        _hand_in(work, month, member, value_date, CLOSE_OUT, legs, "member", what)
 
 
 def reverse(work: Work, row: InstructionRow) -> str:
     """A debit that is out is never rewritten, so a mistake is undone by opposite payments."""
     legs = [-leg for leg in row.legs]
-    what = f"the reverse of {row.reference}"
+    what = f"the reverse of {row.reference} netted outside CLS"
     row.reversed_in = _hand_in(
         work, row.month, row.member, row.value_date, "correction", legs, "ccp", what
     )
     return row.reversed_in
+
+
+def collect_shortfall(work: Work, missed: PaymentRow, cover: CoverRow) -> None:
+    """At once, so that there is no moment in which the member seems to owe nothing."""
+    owed, what = [-cover.paid_money], f"the shortfall of {cover.reference}"
+    _hand_in(work, missed.run, missed.member, missed.value_date, SHORTFALL, owed, "member", what)
+
+
+def is_shortfall(work: Work, debit: PaymentRow) -> bool:
+    return batch_of(work, debit).kind == SHORTFALL
+
+
+def unpaid_shortfalls(work: Work, member: str) -> list[PaymentRow]:
+    """Of any expiry."""
+    return [debit for debit in rail.unmet_debits(work, member) if is_shortfall(work, debit)]
 
 
 def _hand_in(
@@ -82,11 +103,11 @@ def _hand_in(
     fault: Fault,
     what: str,
 ) -> str:
-    same = BatchRow.run == month, BatchRow.member == member, BatchRow.value_date == day
-    number = len(work.all(BatchRow, *same, BatchRow.kind == kind)) + 1
+    # An instruction is in the ledger already.
+    against = {CLOSE_OUT: ledger.CLEARING, SHORTFALL: ledger.buy_in(member)}.get(kind)
     deadlines = terms_of(work, month).deadlines(day)
     obligation = Obligation(
-        reference=f"{member}-{day:%y%m%d}-{_LETTERS[kind]}{number}",
+        reference=next_reference(work, member, day, _LETTERS[kind]),
         source=SOURCE,
         run=month,
         member=member,
@@ -94,9 +115,9 @@ def _hand_in(
         amounts=legs,
         due_at=deadlines.debits_due,
         credits_from=deadlines.cycle_starts,
-        purpose=f"{what} netted outside CLS",
+        purpose=what,
         kind=kind,
         at_fault=fault,
-        against=ledger.CLEARING if kind == CLOSE_OUT else None,  # an instruction is booked already
+        against=against,
     )
     return take(work, obligation).reference

@@ -10,7 +10,7 @@ from settlement.errors import SettlementError
 from settlement.reports import ce055
 from settlement.service.delivery import final_inputs, reporting
 from settlement.service.delivery.case_kinds import Kind
-from settlement.service.delivery.expiry_terms import current_book, expiry_of, terms_of
+from settlement.service.delivery.expiry_terms import current_book, expiry_of, not_netted, terms_of
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.store import meta
@@ -40,12 +40,15 @@ def run(work: Work, step: StepRow) -> None:
     earlier = work.all(ExposureRow, ExposureRow.month == month)
     for exposure in measured:
         own = [row for row in earlier if row.member == exposure.clearing_member]
-        _act_on(work, exposure, _store(work, book, exposure, own), age)
+        row = _store(work, book, exposure, own)
+        if row.member not in book.defaults:
+            _act_on(work, exposure, row, age)
     reporting.publish(work, month, ce055(book, measured, day, meta.is_production(work.session)))
 
 
 def _store(work: Work, book: Book, found: Exposure, earlier: Sequence[ExposureRow]) -> ExposureRow:
     expiry = expiry_of(work, book.month)
+    is_asked = found.clearing_member not in book.defaults
     row = ExposureRow(
         month=book.month,
         member=found.clearing_member,
@@ -62,7 +65,7 @@ def _store(work: Work, book: Book, found: Exposure, earlier: Sequence[ExposureRo
         book_loaded_at=expiry.loaded_at,
         positions_at=expiry.positions_at,
         prices_at=expiry.prices_at,
-        close_out=_proposal(book, found) if found.breach == 2 else None,
+        close_out=_proposal(book, found) if is_asked and found.breach == 2 else None,
     )
     work.session.add(row)
     return row
@@ -138,6 +141,12 @@ def _notify(
         again=row.again,
         text=text,
     )
+
+
+def end_for(work: Work, defaulter: str) -> None:
+    for month in not_netted(work):
+        for kind in _CASES.values():
+            resolve(work, kind, f"{defaulter}/{month}", "default management has its positions")
 
 
 def end(work: Work, month: str) -> None:

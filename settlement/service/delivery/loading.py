@@ -6,10 +6,10 @@ from dataclasses import replace
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
 from settlement.errors import SettlementError
-from settlement.service.delivery import final_inputs, late_exercises, missing_books
+from settlement.service.delivery import defaults, final_inputs, late_exercises, missing_books
 from settlement.service.delivery.book_changes import BookChanges, at_most
 from settlement.service.delivery.case_kinds import Kind
-from settlement.service.delivery.expiry_terms import terms_of
+from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.delivery.schedule import Step, plan_follow_up, plan_until_the_run
 from settlement.service.desk.cases import resolve
 from settlement.service.engine.transaction import Work
@@ -55,6 +55,8 @@ def load_inputs(work: Work, book: Book, digest: str) -> list[str]:
         work.record(month, "book.loaded", f"{month} {done}")
     for change in (*changes, *corrected):
         work.record(month, "book.changed", change)
+    if changes and not expiry_of(work, month).ran_at:
+        defaults.hand_over_positions(work, month)
     try_again(work)
     return [f"{month} {done or 'is unchanged'}", *changes, *corrected]
 
@@ -90,6 +92,8 @@ def _take_again(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> tuple
     is_late = bool(expiry.loaded_after or expiry.confirmed_after)
     stored = None if digest == expiry.digest else books.stored_book(work.session, expiry)
     taken, waiting = late_exercises.set_aside(work, stored or book, book, is_late)
+    if stored and (frozen := defaults.with_old_thresholds(work, stored, taken)) is not taken:
+        taken, waiting = frozen, [*waiting, "not taken: changes to a defaulter's thresholds"]
     done, lines = "", []
     if stored and (changes := BookChanges(stored, taken)).lines:
         done, lines = f"replaced: {count(len(book.positions), 'position')}", changes.lines

@@ -3,7 +3,9 @@
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.margin import margins
 from settlement.domain.fx.netting import ExpiryRun
+from settlement.domain.money import Money
 from settlement.service.delivery.case_kinds import Kind
+from settlement.service.delivery.late_delivery import unpaid_shortfalls
 from settlement.service.desk import holds
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
@@ -41,6 +43,8 @@ def release(work: Work, month: str, member: str, open_pairs: set[str]) -> None:
     )
     if not due or holds.in_default(work, member) or holds.is_blocked(work, member):
         return
+    if unpaid_shortfalls(work, member):
+        return
     for margin in due:
         margin.released_at = work.now
         subject = _subject(month, member, margin.pair)
@@ -54,6 +58,12 @@ def release(work: Work, month: str, member: str, open_pairs: set[str]) -> None:
             pair=margin.pair,
             amount=margin.money,
         )
+
+
+def held_from(work: Work, member: str) -> list[Money]:
+    """In every expiry."""
+    held = work.all(MarginRow, MarginRow.member == member, MarginRow.released_at.is_(None))
+    return [margin.money for margin in held]
 
 
 def _subject(month: str, member: str, pair: str) -> str:

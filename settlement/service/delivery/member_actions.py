@@ -3,6 +3,7 @@
 from settlement.domain.fx.lifecycle import NOT_MATCHED, State
 from settlement.service.delivery import matching
 from settlement.service.delivery.expiry_terms import expiry_of, months_of, terms_of
+from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import ExposureRow, InstructionRow
@@ -37,6 +38,8 @@ def _check_can_rescind(work: Work, row: InstructionRow) -> None:
 
 def close_out(work: Work, member: str, details: Details) -> str:
     """The trades are the trading desk's. The case closes when a later book shows them."""
+    if holds.in_default(work, member):
+        raise Refused(f"{member} is in default, so default management closes out its positions")
     months = [month for month in months_of(work, member) if not expiry_of(work, month).ran_at]
     tests = work.all(ExposureRow, ExposureRow.member == member, ExposureRow.month.in_(months))
     latest = tests[-1] if tests else None

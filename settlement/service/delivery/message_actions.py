@@ -12,14 +12,15 @@ from settlement.domain.changes import Change
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN
 from settlement.domain.fx.references import CANCELLATION, message_reference
 from settlement.domain.members import Member
-from settlement.service.delivery import buy_in_fills, fin_messages, matching
+from settlement.service.delivery import deals, defaults, fin_messages, matching
 from settlement.service.delivery.expiry_terms import months_of, terms_of
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.engine.resending import resend as send_again
 from settlement.service.engine.transaction import Work
+from settlement.service.payments import sources
 from settlement.service.reference import versions
-from settlement.store.tables import CoverRow, InstructionRow, PaymentRow
+from settlement.store.tables import CoverRow, InstructionRow
 from settlement.wording import count, listed
 
 
@@ -31,13 +32,19 @@ def chase(work: Work, member: str, details: Details) -> str:
 
 
 def resend_order(work: Work, reference: str, details: Details) -> str:
-    order = buy_in_fills.order_named(work, reference)
+    order = deals.order_named(work, reference)
     if order.answered_at:
         raise Refused(f"{reference} has been answered, so it is not sent again")
-    if holds.is_blocked(work, work.session.get_one(PaymentRow, order.debit).member):
+    if holds.is_blocked(work, deals.debit_of(work, order).member):
         raise Refused(f"{reference} may not go out while its member is on hold")
-    send_again(work, [reference], notices.Order.TYPE)
+    if not _repeat_order(work, order):
+        raise Refused(f"{reference} is past its cut-off: ask the dealer, and record its answer")
     return f"send the order for {order.wanted_money} again, as {reference}"
+
+
+def _repeat_order(work: Work, order: CoverRow) -> int:
+    sources.plan_follow_up(work, deals.debit_of(work, order))  # in case it misses its cut-off
+    return send_again(work, [order.reference], notices.Order.TYPE)
 
 
 def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
@@ -50,7 +57,7 @@ def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
     return (
         send_again(work, advised, "MT304", whole_chain=True)
         + send_again(work, confirmed, "MT300", whole_chain=True)
-        + send_again(work, [order.reference for order in orders], notices.Order.TYPE)
+        + sum(_repeat_order(work, order) for order in orders)
     )
 
 
@@ -82,6 +89,8 @@ def amend(work: Work, reference: str, details: Details) -> str:
         if not re.fullmatch(r"[A-Z]{6}[A-Z0-9]{2}([A-Z0-9]{3})?", agent):
             raise Refused(f"{agent!r} is not a BIC of 8 or 11 characters")
         row.agent_bic = agent.ljust(11, "X")
+        if defaulter := defaults.defaulter_with(work, agent):
+            raise Refused(f"{agent} is {defaulter}, which is in default")
     try:
         if row.counterparty(as_netted).bic == receiver:
             confirmation = fin_messages.send_next(work, row, "MT300")

@@ -1,17 +1,25 @@
 """What follows, for an expiry, from its payments outside CLS."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
 from settlement.domain import ledger
-from settlement.domain.fx.lifecycle import NOT_MATCHED, OPEN, Event, State
+from settlement.domain.fx.lifecycle import OPEN, Event, State
 from settlement.domain.money import Money
-from settlement.service.delivery import billing, buy_ins, follow_up, matching, schedule
+from settlement.service.delivery import (
+    billing,
+    bridging,
+    buy_ins,
+    deals,
+    defaults,
+    follow_up,
+    schedule,
+)
+from settlement.service.delivery.late_delivery import unpaid_shortfalls
 from settlement.service.delivery.transitions import move
 from settlement.service.desk import holds
 from settlement.service.engine.transaction import Work
-from settlement.service.payments.defaults import DefaultDeclared
-from settlement.service.payments.sources import Source
+from settlement.service.payments.sources import Break, Source, bill_again
 from settlement.store.tables import BatchRow, CoverRow, InstructionRow, PaymentRow
 
 
@@ -30,7 +38,9 @@ class LateDelivery(Source):
         overdue: Sequence[PaymentRow],
         withheld: Sequence[PaymentRow],
     ) -> None:
-        buy_ins.pursue(work, run, member, overdue, withheld)
+        missing = [debit for debit in overdue if buy_ins.is_bought_in_if_unmet(work, debit)]
+        super().pursue(work, run, member, [d for d in overdue if d not in missing], withheld)
+        buy_ins.pursue(work, run, member, missing, withheld)
 
     def is_covering(self, work: Work, payment: PaymentRow) -> bool:
         about = (CoverRow.debit == payment.reference) | (CoverRow.credit == payment.reference)
@@ -49,6 +59,9 @@ class LateDelivery(Source):
         waiting = InstructionRow.state == State.LATE_DELIVERY
         for row in work.all(InstructionRow, InstructionRow.batch == batch.reference, waiting):
             move(work, row, event, f"{batch.reference} is complete")
+        if bridging.bridged(work, batch.run, batch.value_date):
+            of_day = BatchRow.run == batch.run, BatchRow.value_date == batch.value_date
+            bill_again(work, *of_day, BatchRow.at_fault == "member")
         return event.value
 
     def bill(self, work: Work, batches: Sequence[BatchRow]) -> None:
@@ -56,14 +69,19 @@ class LateDelivery(Source):
 
     def owed_by(self, work: Work, member: str) -> list[Money]:
         own = InstructionRow.member == member, InstructionRow.state.in_(OPEN)
-        return [row.pay for row in work.all(InstructionRow, *own)]
+        return [
+            *(row.pay for row in work.all(InstructionRow, *own)),
+            *(debit.outstanding for debit in unpaid_shortfalls(work, member)),
+            *defaults.would_pay(work, member),
+        ]
 
     def report_unsettled(self, work: Work, value_date: date) -> set[str]:
-        return follow_up.report_unsettled(work, value_date)
+        dealing = deals.members_with_deals_under_way(work, value_date)
+        return follow_up.report_unsettled(work, value_date) | dealing
 
+    def value_date_of_deal(self, work: Work, reference: str) -> date | None:
+        order = deals.find(work, reference)
+        return deals.debit_of(work, order).value_date if order else None
 
-def on_default(work: Work, default: DefaultDeclared) -> None:
-    """Before the expiry run there is nothing to undo: the run closes its positions out."""
-    own = InstructionRow.member == default.member, InstructionRow.state.in_(NOT_MATCHED)
-    for row in work.all(InstructionRow, *own):
-        matching.rescind(work, row, "unmatched when the member defaulted")
+    def breaks(self, work: Work, value_date: date) -> Iterable[Break]:
+        return deals.breaks(work, value_date)

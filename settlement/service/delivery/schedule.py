@@ -3,11 +3,11 @@
 from datetime import date, datetime, timedelta
 from enum import StrEnum
 
-from sqlalchemy import delete, select, true, union
+from sqlalchemy import delete, select, union
 
 from settlement.domain.fx.lifecycle import State
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
-from settlement.service.desk.holds import EVERYBODY, Woken
+from settlement.service.desk.holds import Woken, concerning
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import InstructionRow, MarginRow, StepRow
 
@@ -22,6 +22,7 @@ class Step(StrEnum):
     # These two are set again whenever news arrives, and set their own next time.
     CHECK_CLS = "check_cls"
     FOLLOW_UP = "follow_up"
+    CHECK_DEAL = "check_deal"
     STATUS_REPORT = "status_report"
 
 
@@ -57,15 +58,12 @@ def plan_follow_up(work: Work, month: str, member: str, due: datetime | None = N
 
 def on_woken(work: Work, woken: Woken) -> None:
     """Follow up every expiry in which the member has margin held, or something to be netted."""
-    member = woken.member
     unfinished = (
         (MarginRow, MarginRow.released_at.is_(None)),
         (InstructionRow, InstructionRow.state == State.LEFT_CLS),
     )
     each = (
-        select(table.month, table.member).where(
-            condition, table.member == member if member != EVERYBODY else true()
-        )
+        select(table.month, table.member).where(condition, concerning(woken.member, table.member))
         for table, condition in unfinished
     )
     for month, owner in work.session.execute(union(*each)):

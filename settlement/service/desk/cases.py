@@ -51,6 +51,7 @@ def open_case(
     amounts: Iterable[Money] = (),
     deadline: datetime | None = None,
     urgent: bool = False,
+    page_again: bool = False,
 ) -> None:
     """A kind has one open case for a subject. Opening it again brings it up to date."""
     subject, reason, urgent = storable(subject), storable(reason), urgent or kind.value.urgent
@@ -59,7 +60,7 @@ def open_case(
     if case and (case.reason, case.amounts, case.urgent) == (reason, stored_amounts, urgent):
         return
     event = "case.updated" if case else "case.opened"
-    newly_urgent = urgent and not (case and case.urgent)
+    page = urgent and (page_again or not (case and case.urgent))
     if case is None:
         case = work.open_cases[kind.name, subject] = CaseRow(
             kind=kind.name,
@@ -74,7 +75,7 @@ def open_case(
     case.deadline, case.value_date = deadline or case.deadline, value_date
     work.session.add(case)
     work.session.flush()
-    _tell(work, case, event, f"{kind.value.title}: {reason}", page=newly_urgent)
+    _tell(work, case, event, f"{kind.value.title}: {reason}", page=page)
 
 
 def resolve(work: Work, kind: CaseKind, subject: str, resolution: str) -> None:

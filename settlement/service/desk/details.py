@@ -7,6 +7,7 @@ from settlement.domain.money import Money
 from settlement.service.desk.actions import Detail, Details, Refused
 
 AMOUNT = Detail("amount", "The total paid so far, or bought. By default all of it.")
+FEE = Detail("fee", "In EUR: a filled order's costs, or what it cost to bridge a debit.")
 
 
 def what(*choices: str) -> Detail:

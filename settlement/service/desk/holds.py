@@ -1,6 +1,10 @@
 """Whether money may move for a member: holds, stops and default."""
 
 from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, true
+from sqlalchemy.orm import Mapped
 
 from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import kind_of, open_case, resolve
@@ -20,6 +24,10 @@ class Woken:
     """What was waiting for this member, or for EVERYBODY, may be able to go on."""
 
     member: str
+
+
+def concerning(member: str, column: Mapped[str]) -> ColumnElement[bool]:
+    return true() if member == EVERYBODY else column == member
 
 
 def standing_of(work: Work, member: str) -> StandingRow:
@@ -46,20 +54,30 @@ def is_blocked(work: Work, member: str) -> bool:
     return bool(held) or is_stopped(work, member)
 
 
+def defaulters(work: Work) -> dict[str, datetime]:
+    """With the time of each default."""
+    return {row.member: row.defaulted_at for row in work.all(StandingRow) if row.defaulted_at}
+
+
 def hold(work: Work, member: str, reason: str, urgent: bool = True) -> None:
     standing = standing_of(work, member)
     standing.hold_reason = reason
     work.session.add(standing)
+    _open_case(work, standing, urgent)
     work.emit(PaymentsStopped(member))
-    everybody = member == EVERYBODY
-    open_case(
-        work,
-        Kind.hold,
-        member,
-        f"no payment or buy-in goes out for {'anybody' if everybody else member}: {reason}",
-        member=None if everybody else member,
-        urgent=urgent,
-    )
+
+
+def escalate(work: Work, held: str, what: str, deadline: datetime | None) -> None:
+    """A hold is urgent once it is in the way of something."""
+    _open_case(work, standing_of(work, held), True, f"; it stops {what}", deadline)
+
+
+def _open_case(
+    work: Work, held: StandingRow, urgent: bool, more: str = "", deadline: datetime | None = None
+) -> None:
+    member = None if held.member == EVERYBODY else held.member
+    reason = f"no payment or buy-in goes out for {member or 'anybody'}: {held.hold_reason}{more}"
+    open_case(work, Kind.hold, held.member, reason, member=member, deadline=deadline, urgent=urgent)
 
 
 def release(work: Work, member: str) -> None:

@@ -1,6 +1,7 @@
 """Asking for an action, and a second person's approval."""
 
 import uuid
+from collections import UserDict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from settlement.domain.changes import Change
 from settlement.service.desk.actions import Action, Details, Refused
 from settlement.service.engine.transaction import Work, storable
 from settlement.store.tables import RequestRow, UserRow
-from settlement.wording import some
+from settlement.wording import listed, some
 
 MOST_CHARACTERS = 1000
 _CHANGES_TOLD = 20
@@ -25,6 +26,18 @@ class OwnRequest(Refused):
 
 class _Rehearsed(Exception):
     """Rolls back a trial of an action."""
+
+
+class _Consulted(UserDict[str, str]):
+    """Details that know which of them an action has read. One that it has not does not apply."""
+
+    def __init__(self, details: Details) -> None:
+        super().__init__(details)
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> str:
+        self.read.add(name)
+        return super().__getitem__(name)
 
 
 @dataclass(frozen=True)
@@ -98,8 +111,13 @@ class Desk:
 
     def _perform(self, work: Work, request: RequestRow) -> str:
         context = {"reason": request.reason, "asked_at": request.requested_at.isoformat()}
-        details = {**request.details, **context}
-        return self._actions[request.action].perform(work, request.subject, details)
+        details = _Consulted({**request.details, **context})
+        result = self._actions[request.action].perform(work, request.subject, details)
+        if ignored := [f"`{name}`" for name in request.details if name not in details.read]:
+            raise Refused(
+                f"leave out {listed(ignored)}: it does not apply, for this would {result}"
+            )
+        return result
 
     def _carry_out(self, work: Work, request: RequestRow) -> None:
         held = {kind.name: kind for kind in work.registry.all(HeldChange)}

@@ -27,6 +27,7 @@ _UNSENT = (
         OutboxRow.subject,
         OutboxRow.body,
         OutboxRow.headers,
+        OutboxRow.expires_at,
         OutboxRow.attempts,
     )
     .where(OutboxRow.sent_at.is_(None))
@@ -50,7 +51,8 @@ def relay(store: Store, clock: Clock, publish: Publish, webhook: bool = False) -
         if not alone:
             return 0
         with store.connect() as connection:
-            batch = _one_per_subject(connection.execute(_LANES[lane]).all())
+            waiting, now = connection.execute(_LANES[lane]).all(), clock()
+        batch = _one_per_subject([r for r in waiting if not r.expires_at or r.expires_at > now])
         if not batch:
             return 0
         # Noted first: whoever tries next cannot know whether this attempt arrived.

@@ -1,13 +1,17 @@
-"""Sending a message again. It keeps its reference, so the receiver knows it for a repeat."""
+"""Taking a message out of the outbox, and sending one again under its own reference."""
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
+
+from sqlalchemy import func, select, update
 
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import OutboxRow
 from settlement.swift.acks import as_possible_duplicate
 
 _AT_ONCE = 1000
+_WITHDRAWN = "withdrawn"  # in place of the queue
 
 
 def marked_as_repeat(type: str, body: bytes) -> bytes:
@@ -24,7 +28,35 @@ def resend(work: Work, subjects: Sequence[str], type: str, whole_chain: bool = F
             chains[message.subject][message.reference] = message
         for chain in chains.values():
             for message in list(chain.values())[0 if whole_chain else -1 :]:
-                body = marked_as_repeat(type, message.body)
-                work.send(message.queue, type, body, message.reference, message.subject)
-                sent += 1
+                sent += _repeat(work, message)
     return sent
+
+
+def _repeat(work: Work, message: OutboxRow) -> bool:
+    if message.expires_at and message.expires_at <= work.now:
+        return False
+    body, names = marked_as_repeat(message.type, message.body), (message.reference, message.subject)
+    work.send(message.queue, message.type, body, *names, expires_at=message.expires_at)
+    return True
+
+
+def expiring(work: Work, subjects: Sequence[str]) -> dict[str, datetime]:
+    """Those with a message that is still in the outbox, and when it expires."""
+    work.flush()
+    waiting = OutboxRow.subject.in_(subjects), OutboxRow.sent_at.is_(None)
+    rows = work.session.execute(select(OutboxRow.subject, OutboxRow.expires_at).where(*waiting))
+    return {subject: expires_at for subject, expires_at in rows if expires_at}
+
+
+def withdraw(work: Work, subject: str, tried_too: bool = True) -> bool:
+    """Whether any of its messages was waiting."""
+    waiting = update(OutboxRow).where(OutboxRow.subject == subject, OutboxRow.sent_at.is_(None))
+    waiting = waiting if tried_too else waiting.where(OutboxRow.attempts == 0)
+    withdrawn = waiting.values(queue=_WITHDRAWN, sent_at=work.now)
+    return bool(work.session.connection().execute(withdrawn).rowcount)
+
+
+def may_have_arrived(work: Work, subject: str) -> bool:
+    """An attempt to publish that failed may have reached the broker all the same."""
+    attempts = select(func.max(OutboxRow.attempts)).where(OutboxRow.subject == subject)
+    return bool(work.session.scalar(attempts))

@@ -154,8 +154,12 @@ class Work:
         reference: str,
         subject: str | None = None,
         headers: Mapping[str, str] | None = None,
+        expires_at: datetime | None = None,
     ) -> None:
-        """Messages with one subject reach their queue in order."""
+        """Messages with one subject reach their queue in order.
+
+        One that expires in the outbox stays there, until its sender withdraws it.
+        """
         self.append(
             OutboxRow,
             queue=queue,
@@ -165,6 +169,7 @@ class Work:
             body=body,
             headers=headers,
             created_at=self.now,
+            expires_at=expires_at,
             attempts=0,
         )
 

@@ -4,7 +4,7 @@ from settlement.bus.base import BANK
 from settlement.iso20022.camt054 import Notification
 from settlement.iso20022.pacs002 import StatusReport
 from settlement.service.desk.actions import RECORD, RESEND, Action, Detail, Part, always
-from settlement.service.desk.details import AMOUNT, what
+from settlement.service.desk.details import AMOUNT, FEE, what
 from settlement.service.desk.holds import PaymentsStopped, Woken
 from settlement.service.engine.inbox import Handler, MessageRefused, only_from
 from settlement.service.engine.recovery import Unanswered
@@ -13,6 +13,7 @@ from settlement.service.engine.transaction import Listener, Work
 from settlement.service.payments import (
     bank_answers,
     by_hand,
+    claims,
     defaults,
     reconciliation,
     repeats,
@@ -24,7 +25,7 @@ from settlement.service.reference.versions import Corrected
 from settlement.store.tables import PaymentRow
 
 _AT = Detail("at", "When it happened, as 2026-11-20T01:00. By default now.")
-_OF_PAYMENT = what("paid", "returned", "refused"), AMOUNT
+_OF_PAYMENT = what("paid", "returned", "refused", "bridged"), AMOUNT, FEE
 
 
 def _payment(work: Work, reference: str) -> PaymentRow | None:
@@ -40,10 +41,11 @@ PAYMENTS = (
     Unanswered(repeats.repeat_unanswered),
     Listener(MessageRefused, bank_answers.hold_whom_it_names),
     Listener(PaymentsStopped, repeats.withdraw_credits),
+    Listener(PaymentsStopped, settling.escalate_holds),
     Listener(Corrected, repeats.on_corrected),
     Listener(Woken, settling.on_woken),
     Action("default", "Declare a default.", "a clearing member", defaults.declare, always, (_AT,)),
     Part(RECORD, "a payment", _payment, by_hand.record_payment, _OF_PAYMENT),
-    Part(RECORD, "a statement", by_hand.claimed_by, by_hand.record_claim, (what("paid"),)),
+    Part(RECORD, "a statement", claims.claiming, claims.record_paid, (what("paid"),)),
     Part(RESEND, "a payment", _payment, repeats.resend),
 )

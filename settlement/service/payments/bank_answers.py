@@ -15,6 +15,7 @@ from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
+from settlement.service.payments.sources import DealBooked, Source
 from settlement.store.tables import ConfirmationRow, PaymentRow
 
 
@@ -44,7 +45,8 @@ def _on_entry(work: Work, entry: Entry) -> None:
         reason = f"the bank books {entry.amount} for {reference} again, with no id to tell it apart"
         _doubt(work, reference, payment, entry, f"{reason}. It is not counted")
         return
-    value_date = payment.value_date if payment else work.now.date()
+    dealt_for = None if payment else _value_date_of_deal(work, reference)
+    value_date = payment.value_date if payment else dealt_for or work.now.date()
     work.session.add(
         ConfirmationRow(
             id=identity,
@@ -56,7 +58,16 @@ def _on_entry(work: Work, entry: Entry) -> None:
             at=work.now,
         )
     )
-    _count(work, reference, payment, entry, value_date)
+    if dealt_for:
+        work.post(reference, value_date, ledger.BANK, ledger.MARKET, signed)
+        work.emit(DealBooked(reference, signed))
+    else:
+        _count(work, reference, payment, entry, value_date)
+
+
+def _value_date_of_deal(work: Work, reference: str) -> date | None:
+    days = (source.value_date_of_deal(work, reference) for source in work.registry.all(Source))
+    return next(filter(None, days), None)
 
 
 def _has_twin(work: Work, reference: str, signed: Money) -> bool:

@@ -1,9 +1,6 @@
 """Recording money that moved outside the service, so that the flow goes on from there."""
 
-from collections.abc import Sequence
-
-from settlement.domain import ledger
-from settlement.domain.money import EUR, ZERO, Money
+from settlement.domain.money import EUR, Money
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.desk.cases import resolve
@@ -11,16 +8,18 @@ from settlement.service.desk.details import money_given, what_happened
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
 from settlement.service.payments.case_kinds import Kind
-from settlement.service.payments.sources import plan_follow_up
-from settlement.store.tables import ChargeRow, OutboxRow, PaymentRow
+from settlement.service.payments.sources import batch_of, bill_again, plan_follow_up
+from settlement.store.tables import BatchRow, OutboxRow, PaymentRow
 
 
 def record_payment(work: Work, reference: str, details: Details) -> str:
     payment = work.session.get_one(PaymentRow, reference)
-    choices = "paid", "returned", *([] if payment.is_debit else ["refused"])
+    choices = "paid", "returned", "bridged" if payment.is_debit else "refused"
     what = what_happened(details, reference, *choices)
     if what == "paid":
         return _paid(work, payment, details)
+    if what == "bridged":
+        return _bridged(work, payment, details)
     return _returned(work, payment) if what == "returned" else _refused(work, payment)
 
 
@@ -70,19 +69,10 @@ def _returned(work: Work, payment: PaymentRow) -> str:
     return f"count the excess {excess} on {payment.reference} as sent back"
 
 
-def claimed_by(work: Work, statement: str) -> Sequence[ChargeRow]:
-    return work.all(ChargeRow, ChargeRow.statement == statement, ChargeRow.borne_by == "member")
-
-
-def record_claim(work: Work, statement: str, details: Details) -> str:
-    what_happened(details, statement, "paid")
-    charges = claimed_by(work, statement)
-    if charges[0].paid_at:
-        raise Refused(f"{statement} has been paid")
-    total = Money(sum((charge.amount_eur for charge in charges), ZERO), EUR)
-    for charge in charges:
-        charge.paid_at = work.now
-    member = charges[0].member
-    work.post(statement, charges[0].value_date, ledger.BY_HAND, ledger.claims(member), total)
-    resolve(work, Kind.claim, statement, f"{member} has paid {total}")
-    return f"count {total} as collected from {member}"
+def _bridged(work: Work, debit: PaymentRow, details: Details) -> str:
+    if batch_of(work, debit).at_fault != "ccp":
+        raise Refused(f"{debit.reference} was not bridged: {debit.member} was given no extra time")
+    cost = money_given(details, "fee", EUR)
+    debit.bridging_eur = cost.amount
+    bill_again(work, BatchRow.run == debit.run, BatchRow.value_date == debit.value_date)
+    return f"count {cost} as what the CCP paid to bridge {debit.reference}"

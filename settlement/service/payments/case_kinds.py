@@ -16,7 +16,7 @@ class Kind(CaseKind):
     )
     debit_unpaid = About(
         "Debit not paid",
-        "Call the member. None of its credits goes out until it has paid.",
+        "Call the member. Its credits stay until it has paid, and for a shortfall its margin too.",
         urgent=True,
     )
     credit_unconfirmed = About(
@@ -24,13 +24,18 @@ class Kind(CaseKind):
     )
     late_money = About(
         "Money not counted",
-        "Have it sent back, then record the payment as `returned`.",
+        "Once the member has no open debit, have it sent back and record it as `returned`.",
         urgent=True,
+    )
+    kept_money = About(
+        "Money for the estate",
+        "Keep it, and tell default management.",
+        closed_by_hand=True,
     )
     claim = About("Claim to collect", "Invoice the member, then record the statement as `paid`.")
     default = About(
         "Member in default",
-        "Hand the kept credits, the margin and the costs to default management.",
+        "Hand its estate and its losses to default management.",
         urgent=True,
         closed_by_hand=True,
     )

@@ -1,25 +1,29 @@
-"""Claiming costs from a member, by a statement that shows the sum and a case to collect it."""
+"""A member's statement, and what follows from it: a claim to collect, or a refund."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import NamedTuple
 
 from settlement import notices
 from settlement.bus.base import member_queue
 from settlement.domain import ledger
 from settlement.domain.money import EUR, ZERO, Money
-from settlement.service.desk import holds
-from settlement.service.desk.cases import open_case
+from settlement.service.desk.actions import Details, Refused
+from settlement.service.desk.cases import open_case, resolve
+from settlement.service.desk.details import what_happened
 from settlement.service.engine.transaction import Work
+from settlement.service.payments import charges
 from settlement.service.payments.case_kinds import Kind
+from settlement.service.payments.charges import Share
+from settlement.service.payments.obligations import Obligation, next_reference, take
 from settlement.service.reference import versions
 from settlement.store.tables import BatchRow, ChargeRow, StatementRow
 
-
-class Charge(NamedTuple):
-    kind: str
-    total_eur: Decimal  # so far, for the member's batches of this run and value date
-    account: str  # in the ledger: where the cost stands, or the income goes
+REFUND = "refund"
+_TOTAL = "Total"
+_WHOSE = {
+    charges.ESTATE: ", borne by your estate",
+    charges.LINES_OF_DEFENCE: ", borne by the CCP's lines of defence",
+}
 
 
 def line(section: str, text: str, money: Money) -> notices.Line:
@@ -27,92 +31,138 @@ def line(section: str, text: str, money: Money) -> notices.Line:
     return notices.Line(section=section, text=text, currency=money.currency, amount=amount)
 
 
-def claim(
-    work: Work, batch: BatchRow, lines: Sequence[notices.Line], charges: Sequence[Charge], why: str
+def issue(
+    work: Work, batch: BatchRow, lines: Sequence[notices.Line], shares: Sequence[Share]
 ) -> None:
-    """Only what no earlier statement has claimed. A defaulter's goes to the lines of defence."""
+    """It claims or refunds only what has changed since the last one. Without news there is none."""
     member, day = batch.member, batch.value_date
-    defaulter = holds.in_default(work, member)
-    earlier = work.all(StatementRow, StatementRow.member == member, StatementRow.value_date == day)
-    reference = f"{member}-{day:%y%m%d}-S{len(earlier) + 1}"
-    whose = ", borne by the CCP's lines of defence" if defaulter else ""
-    totals = [(c.kind + (whose if c.total_eur else ""), c.total_eur) for c in charges]
-    claimed = ZERO
-    for charge in charges:
-        if before := _charged(work, batch, charge.kind):
-            totals.append((f"less {charge.kind} on an earlier statement", before))
-        if (more := charge.total_eur - before) > 0:
-            _charge(work, batch, reference, charge, more, defaulter)
-            claimed += ZERO if defaulter else more
-    totals.append(("claimed from you", claimed))
-    lines = [*lines, *(line("Total", text, Money(amount, EUR)) for text, amount in totals)]
-    _issue(work, batch, reference, lines, Money(claimed, EUR))
-    if claimed:
-        _open_claim(work, batch, reference, Money(claimed, EUR), why)
-
-
-def _charged(work: Work, batch: BatchRow, kind: str) -> Decimal:
-    own = ChargeRow.run == batch.run, ChargeRow.member == batch.member, ChargeRow.kind == kind
-    charges = work.all(ChargeRow, *own, ChargeRow.value_date == batch.value_date)
-    return sum((charge.amount_eur for charge in charges), ZERO)
-
-
-def _charge(
-    work: Work, batch: BatchRow, statement: str, charge: Charge, amount: Decimal, defaulter: bool
-) -> None:
-    row = ChargeRow(
-        reference=f"{statement}-{charge.kind}",
-        run=batch.run,
-        member=batch.member,
-        value_date=batch.value_date,
-        kind=charge.kind,
-        amount_eur=amount,
-        borne_by=ledger.LINES_OF_DEFENCE if defaulter else "member",
-        statement=statement,
+    own = StatementRow.member == member, StatementRow.value_date == day
+    earlier = sorted(
+        work.all(StatementRow, *own), key=lambda row: int(row.reference.split("-S")[-1])
     )
-    work.session.add(row)
-    bearer = ledger.LINES_OF_DEFENCE if defaulter else ledger.claims(batch.member)
-    work.post(row.reference, batch.value_date, bearer, charge.account, Money(amount, EUR))
+    changed = [share for share in shares if share.change]
+    if earlier and not changed and _sum_shown(earlier[-1]) == list(lines):
+        return
+    reference = f"{member}-{day:%y%m%d}-S{len(earlier) + 1}"
+    for share in changed:
+        charges.book(work, batch, reference, share)
+    owed = sum((share.change for share in shares if share.is_claimed), ZERO)
+    totals = (line(_TOTAL, text, Money(amount, EUR)) for text, amount in _totals(shares, owed))
+    statement = _send(work, batch, reference, [*lines, *totals], owed)
+    if owed > 0:
+        _open_claim(work, statement)
+    elif owed < 0:
+        _refund(work, batch, earlier, reference, -owed)
 
 
-def _issue(
-    work: Work, batch: BatchRow, reference: str, lines: Sequence[notices.Line], claimed: Money
-) -> None:
-    member, day = batch.member, batch.value_date
+def _sum_shown(statement: StatementRow) -> list[notices.Line]:
+    lines = notices.Statement.model_validate_json(statement.body).lines
+    return [each for each in lines if each.section != _TOTAL]
+
+
+def _totals(shares: Sequence[Share], owed: Decimal) -> Iterator[tuple[str, Decimal]]:
+    for share in shares:
+        how = ", collected by debit" if share.charge.debited else _WHOSE.get(share.bearer, "")
+        yield share.charge.kind + (", refunded" if share.now < 0 else how), abs(share.now)
+    for share in shares:
+        if share.is_claimed and share.before:
+            less = "less" if share.before > 0 else "plus the refund of"
+            yield f"{less} {share.charge.kind} on an earlier statement", abs(share.before)
+    yield "claimed from you", max(owed, ZERO)
+    if owed < 0:
+        yield "refunded to you, first against what you have not paid yet", -owed
+
+
+def _send(
+    work: Work, batch: BatchRow, reference: str, lines: Sequence[notices.Line], owed: Decimal
+) -> StatementRow:
+    member, claimed, refunded = batch.member, max(owed, ZERO), max(-owed, ZERO)
     statement = notices.Statement(
         reference=reference,
         member=member,
-        value_date=day,
+        value_date=batch.value_date,
         issued_at=work.now.astimezone(work.zone),
         lines=tuple(lines),
-        claimed_eur=claimed.amount,
+        claimed_eur=claimed or ZERO,
+        refunded_eur=refunded or ZERO,
     )
-    body = statement.encode()
-    work.session.add(
-        StatementRow(
-            reference=reference,
-            run=batch.run,
-            member=member,
-            value_date=day,
-            issued_at=work.now,
-            body=body,
-        )
+    row = StatementRow(
+        reference=reference,
+        run=batch.run,
+        member=member,
+        value_date=batch.value_date,
+        issued_at=work.now,
+        body=statement.encode(),
+        open_eur=claimed,
     )
-    work.send(member_queue(member), statement.TYPE, body, reference)
-    work.record(reference, "statement.sent", f"{claimed} is claimed from {member}", member)
+    work.session.add(row)
+    work.send(member_queue(member), statement.TYPE, row.body, reference)
+    told = f"{Money(abs(owed), EUR)} is {'refunded to' if refunded else 'claimed from'} {member}"
+    work.record(reference, "statement.sent", told, member)
+    return row
 
 
-def _open_claim(work: Work, batch: BatchRow, statement: str, claimed: Money, why: str) -> None:
-    reference = versions.in_force(work)
-    tomorrow = reference.days.add_days(reference.days.day_of(work.now), 1)
+def _open_claim(work: Work, statement: StatementRow, lowered_by: str = "") -> None:
+    reference, owed = versions.in_force(work), Money(statement.open_eur, EUR)
+    next_day = reference.days.add_days(reference.days.day_of(work.now), 1)
+    shown = f"statements {statement.reference} and {lowered_by} show"
     open_case(
         work,
         Kind.claim,
-        statement,
-        f"{batch.member} owes {claimed} for {why}, as statement {statement} shows",
-        run=batch.run,
-        member=batch.member,
-        value_date=batch.value_date,
-        amounts=[claimed],
-        deadline=reference.days.at(tomorrow, reference.settings.end_of_day),
+        statement.reference,
+        f"{statement.member} owes {owed} for settling outside CLS, as "
+        + (shown if lowered_by else f"statement {statement.reference} shows"),
+        run=statement.run,
+        member=statement.member,
+        value_date=statement.value_date,
+        amounts=[owed],
+        deadline=reference.days.at(next_day, reference.settings.end_of_day),
     )
+
+
+def _refund(
+    work: Work, batch: BatchRow, earlier: Sequence[StatementRow], reference: str, amount: Decimal
+) -> None:
+    """What was never collected is let off. Only the rest is paid back."""
+    for statement in earlier:
+        if let_off := min(amount, statement.open_eur):
+            amount, statement.open_eur = amount - let_off, statement.open_eur - let_off
+            if statement.open_eur:
+                _open_claim(work, statement, lowered_by=reference)
+            else:
+                resolve(work, Kind.claim, statement.reference, f"{reference} cancels the claim")
+    if amount:
+        refund = Obligation(
+            reference=next_reference(work, batch.member, batch.value_date, "E"),
+            source=batch.source,
+            run=batch.run,
+            member=batch.member,
+            value_date=batch.value_date,
+            amounts=[Money(amount, EUR)],
+            due_at=batch.due_at,
+            credits_from=batch.credits_from,
+            purpose=f"the refund on statement {reference}",
+            kind=REFUND,
+            against=ledger.claims(batch.member),
+        )
+        take(work, refund)
+
+
+def claiming(work: Work, statement: str) -> Sequence[ChargeRow]:
+    """Empty if that statement has claimed nothing."""
+    own = ChargeRow.statement == statement, ChargeRow.borne_by == charges.MEMBER
+    return work.all(ChargeRow, *own, ~ChargeRow.debited)
+
+
+def record_paid(work: Work, reference: str, details: Details) -> str:
+    what_happened(details, reference, "paid")
+    statement, claimed = work.session.get_one(StatementRow, reference), claiming(work, reference)
+    if not statement.open_eur:
+        why = "has been paid" if claimed[0].paid_at else "has nothing to collect"
+        raise Refused(f"{reference} {why}")
+    member, total, statement.open_eur = statement.member, Money(statement.open_eur, EUR), ZERO
+    for charge in claimed:
+        charge.paid_at = work.now
+    work.post(reference, statement.value_date, ledger.BY_HAND, ledger.claims(member), total)
+    resolve(work, Kind.claim, reference, f"{member} has paid {total}")
+    return f"count {total} as collected from {member}"

@@ -10,9 +10,10 @@ from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused, check_clears
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
-from settlement.service.payments import rail
+from settlement.service.payments import rail, receipts
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.sources import Source, batch_of, source_named
+from settlement.store.tables import PaymentRow
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,13 @@ def _declare(work: Work, member: str, at: datetime) -> None:
     row.defaulted_at = at
     work.session.add(row)
     work.emit(holds.PaymentsStopped(member))
-    reason = f"{member} is in default as of {work.when(at)}; no credit or margin goes to it"
+    reason = f"{member} is in default as of {work.when(at)}; no money or margin goes to it"
     work.record(member, "default.declared", reason, member)
     work.announce("default.declared", member, member=member, defaulted_at=at)
     open_case(work, Kind.default, member, reason, member=member, amounts=_owed_by(work, member))
+    for debit in work.all(PaymentRow, PaymentRow.member == member, PaymentRow.direction == "debit"):
+        if debit.excess.amount > 0:
+            receipts.count_money(work, debit)
     work.emit(DefaultDeclared(member))
     work.emit(holds.Woken(member))
 

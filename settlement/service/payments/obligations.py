@@ -41,8 +41,15 @@ class Obligation:
     credits_from: datetime
     purpose: str  # in words, for the history
     kind: str = "cash"
-    at_fault: Fault | None = None
+    at_fault: Fault | None = None  # with `ccp`, each debit is due at its currency's cut-off
     against: str | None = ledger.CLEARING  # None if the source has booked it to the member itself
+
+
+def next_reference(work: Work, member: str, value_date: date, letter: str) -> str:
+    """For a member's next batch of one kind on a value date."""
+    stem = f"{member}-{value_date:%y%m%d}-{letter}"
+    own = BatchRow.member == member, BatchRow.reference.startswith(stem)
+    return f"{stem}{len(work.all(BatchRow, *own)) + 1}"
 
 
 def take(work: Work, obligation: Obligation) -> BatchRow:

@@ -8,10 +8,11 @@ from sqlalchemy import select, true
 
 from settlement.bus.base import BANK
 from settlement.domain import ledger
-from settlement.domain.banking_hours import BankingHours
+from settlement.domain.banking_hours import Due
 from settlement.iso20022 import pacs009, pacs010
 from settlement.service.desk.cases import resolve
 from settlement.service.engine.transaction import Work
+from settlement.service.payments import estate
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.sources import batch_of, plan_follow_up
@@ -20,6 +21,8 @@ from settlement.store.tables import UNMET_DEBIT, OutboxRow, PaymentRow
 
 _RELAY_TIME = timedelta(minutes=1)
 
+Order = pacs009.Credit | pacs010.Debit
+
 
 def message_type(payment: PaymentRow) -> str:
     return pacs010.TYPE if payment.is_debit else pacs009.TYPE
@@ -27,10 +30,8 @@ def message_type(payment: PaymentRow) -> str:
 
 def send_debit(work: Work, debit: PaymentRow) -> None:
     if terms := _payment_terms(work, debit):
-        due = _with_notice(work, debit, work.now).astimezone(work.zone)
-        terms["value_date"] = due.date()
-        _send(work, debit, pacs010.write(pacs010.Debit(**terms, due_at=due)))
-        debit.due_at = due
+        terms["value_date"], debit.due_at = _, due = with_notice(work, debit, work.now)
+        _send(work, debit, pacs010.Debit(**terms, due_at=due))
         reason = f"{debit.member} must pay {debit.outstanding} by {due:%a %H:%M %Z}"
         work.record(debit.reference, "debit.sent", reason, debit.member)
 
@@ -48,7 +49,7 @@ def release_credit(work: Work, credit: PaymentRow) -> None:
     if credit.due_at > work.heard_until:
         plan_follow_up(work, credit, credit.due_at)
     elif not owes(work, credit.member) and (terms := _payment_terms(work, credit)):
-        _send(work, credit, pacs009.write(pacs009.Credit(**terms)))
+        _send(work, credit, pacs009.Credit(**terms))
         reason = f"no debit is open: {credit.outstanding} goes to {credit.member}"
         work.record(credit.reference, "credit.released", reason, credit.member)
 
@@ -56,9 +57,7 @@ def release_credit(work: Work, credit: PaymentRow) -> None:
 def keep_credit(work: Work, credit: PaymentRow) -> None:
     """A defaulter's credit is never released."""
     member, left = credit.member, credit.outstanding
-    work.post(
-        credit.reference, credit.value_date, ledger.member(member), ledger.estate(member), left
-    )
+    estate.add(work, credit, ledger.member(member), left)
     work.record(credit.reference, "credit.kept", f"{left} is kept: {member} is in default", member)
     _close(work, credit)
 
@@ -81,36 +80,39 @@ def _payment_terms(work: Work, payment: PaymentRow) -> dict[str, Any]:
         reason = f"{payment.member} has no {lacking} for its {payment.direction}"
         open_payment_case(work, Kind.no_account, payment, reason)
         return {}
-    days = versions.in_force(work).days
-    day = max(payment.value_date, days.day_of(work.now))
-    if not days.is_open(day, payment.currency):
-        day = days.add_days(day, 1, payment.currency)
+    hours = versions.in_force(work).hours
     return {
         "reference": payment.reference,
         "created_at": work.now.astimezone(work.zone),
-        "value_date": day,
+        "value_date": hours.value_date(payment.value_date, work.now, payment.currency),
         "amount": payment.outstanding,
         **route,
     }
 
 
-def _send(work: Work, payment: PaymentRow, body: bytes) -> None:
+def _send(work: Work, payment: PaymentRow, order: Order) -> None:
     payment.sent_at = work.now
-    work.send(BANK, message_type(payment), body, payment.reference)
+    to_the_bank(work, payment, order)
     resolve(work, Kind.no_account, payment.reference, f"{payment.reference} has been sent")
 
 
-def banking_hours(work: Work, debit: PaymentRow) -> BankingHours:
-    """On any day, a debit is judged no earlier than the time of day at which it was first due."""
-    reference = versions.in_force(work)
-    opens = batch_of(work, debit).due_at.astimezone(work.zone).time()
-    return BankingHours(reference.days, opens, max(opens, reference.settings.end_of_day))
+def to_the_bank(work: Work, payment: PaymentRow, order: Order) -> None:
+    body = pacs010.write(order) if isinstance(order, pacs010.Debit) else pacs009.write(order)
+    cut_off = versions.in_force(work).hours.cut_off(order.value_date, payment.currency)
+    work.send(BANK, message_type(payment), body, payment.reference, expires_at=cut_off)
 
 
-def _with_notice(work: Work, debit: PaymentRow, told_at: datetime) -> datetime:
-    notice = timedelta(minutes=versions.in_force(work).settings.notice_minutes)
-    due = max(debit.due_at, told_at + notice)
-    return banking_hours(work, debit).first_from(due, [debit.currency])
+def with_notice(work: Work, debit: PaymentRow, told: datetime) -> Due:
+    """A member that owes it through no fault of its own has until the currency's cut-off."""
+    reference, batch = versions.in_force(work), batch_of(work, debit)
+    hours, settings = reference.hours, reference.settings
+    if batch.at_fault == "ccp":
+        notice = timedelta(minutes=settings.no_fault_notice_minutes)
+        day, due = hours.due_at_cut_off(debit.value_date, told, notice, debit.currency)
+    else:
+        notice = timedelta(minutes=settings.notice_minutes)
+        day, due = hours.due(batch.due_at, told, notice, debit.currency)
+    return Due(day, due.astimezone(work.zone))
 
 
 def is_overdue(work: Work, debit: PaymentRow) -> bool:
@@ -122,7 +124,7 @@ def is_overdue(work: Work, debit: PaymentRow) -> bool:
         if published is None:
             plan_follow_up(work, debit, work.now + _RELAY_TIME)
             return False
-        debit.due_at = _with_notice(work, debit, published)
+        debit.due_at = max(debit.due_at, with_notice(work, debit, published).at)
     if debit.due_at > work.heard_until:
         plan_follow_up(work, debit, debit.due_at)
     return debit.due_at <= work.heard_until

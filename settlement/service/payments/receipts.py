@@ -8,7 +8,7 @@ from settlement.domain.money import ZERO, Money
 from settlement.service.desk import holds
 from settlement.service.desk.cases import resolve
 from settlement.service.engine.transaction import Work
-from settlement.service.payments import rail
+from settlement.service.payments import estate, rail
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.sources import batch_of, source_named
@@ -27,7 +27,7 @@ def from_bank(work: Work, payment: PaymentRow, money: Money, booked_at: datetime
 def by_hand(work: Work, payment: PaymentRow, total: Money) -> None:
     """An operator reports the total so far."""
     before = payment.reported
-    payment.by_hand = total.amount + payment.returned
+    payment.by_hand = total.amount + payment.returned + payment.kept
     _post_and_count(work, payment, payment.reported - before, None)
 
 
@@ -52,12 +52,16 @@ def count_money(work: Work, payment: PaymentRow, at: datetime | None = None) -> 
     """Money that arrives while the source is covering the payment waits, lest it count twice."""
     if is_being_covered(work, payment):
         return
+    if payment.excess.amount < 0 and payment.kept:
+        _keep(work, payment, max(payment.excess.amount, -payment.kept))
     if payment.excess.amount < 0:
         _take_back(work, payment)
     elif payment.closed_at is None and (payment.is_debit or payment.sent_at):
         _count(work, payment, min(at or work.now, work.now))
     rail.close_if_met(work, payment)
-    if payment.excess.amount > 0:
+    if payment.excess.amount > 0 and payment.is_debit and holds.in_default(work, payment.member):
+        _keep(work, payment, payment.excess.amount)
+    elif payment.excess.amount > 0:
         _open_excess_case(work, payment)
     else:
         resolve(work, Kind.late_money, payment.reference, "the money has been counted")
@@ -87,6 +91,17 @@ def _take_back(work: Work, payment: PaymentRow) -> None:
     batch.closed_at, batch.outcome, batch.billed = None, None, False
     reason = f"the bank has taken money back: {payment.outstanding} is open again"
     work.record(payment.reference, f"{payment.direction}.reversed", reason, payment.member)
+
+
+def _keep(work: Work, debit: PaymentRow, amount: Decimal) -> None:
+    """Nothing goes back to a defaulter. A negative amount is one that the bank has taken back."""
+    debit.kept += amount
+    estate.add(work, debit, ledger.SUSPENSE, Money(amount, debit.currency))
+    kept = Money(debit.kept, debit.currency)
+    reason = f"{kept} that {debit.member} paid late or in excess is in its estate"
+    work.record(debit.reference, "debit.kept", reason, debit.member)
+    resolve(work, Kind.late_money, debit.reference, reason)
+    open_payment_case(work, Kind.kept_money, debit, reason, kept)
 
 
 def is_being_covered(work: Work, payment: PaymentRow) -> bool:

@@ -4,27 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 
 from settlement.domain import ledger
-from settlement.domain.money import ZERO, Money
+from settlement.domain.money import ZERO, Money, net_by_currency
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
 from settlement.service.payments.case_kinds import Kind
-from settlement.service.payments.sources import Source, Step
+from settlement.service.payments.sources import Break, Source, Step
 from settlement.service.reference import versions
 from settlement.store.tables import BatchRow, CaseRow, ConfirmationRow, LedgerRow, StepRow
 from settlement.wording import count
 
 Balances = defaultdict[tuple[str, str, str], Decimal]  # by account, reference and currency
-
-
-class Break(NamedTuple):
-    subject: str
-    reason: str
-    difference: Money
 
 
 def plan(work: Work, run: str, value_date: date) -> None:
@@ -48,6 +41,7 @@ def end_of_day(work: Work, step: StepRow) -> None:
     breaks = [
         *_against_confirmations(work, value_date, posted, {ledger.BANK: "the bank", **others}),
         *_not_flat(posted, busy),
+        *(found for source in sources for found in source.breaks(work, value_date)),
     ]
     _report_breaks(work, run, value_date, breaks)
     agrees = f"it agrees with {' and '.join([*others.values(), 'the banks'])}"
@@ -55,6 +49,18 @@ def end_of_day(work: Work, step: StepRow) -> None:
     work.record(run, "ledger.reconciled", f"the ledger of {value_date} is checked: {outcome}")
     if busy:
         plan(work, run, value_date)
+
+
+def balance(work: Work, account: str, *which: ColumnElement[bool]) -> list[Money]:
+    """Positive is owed to the CCP, or held by it."""
+    work.flush()
+    entries = work.all(
+        LedgerRow, (LedgerRow.debit == account) | (LedgerRow.credit == account), *which
+    )
+    return net_by_currency(
+        Money(entry.amount if entry.debit == account else -entry.amount, entry.currency)
+        for entry in entries
+    )
 
 
 def _posted(work: Work, value_date: date) -> Balances:

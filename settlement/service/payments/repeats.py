@@ -1,54 +1,47 @@
 """Payments that have left the rail: stopping one in the outbox, and sending one again."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import cast
-
-from sqlalchemy import func, select, true, update
 
 from settlement import iso20022
 from settlement.bus.base import BANK
 from settlement.domain.calendar import EXCHANGE
 from settlement.domain.changes import Change
-from settlement.iso20022 import pacs009, pacs010
+from settlement.iso20022 import pacs010
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.desk.case_kinds import Kind as DeskKind
+from settlement.service.engine import resending
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
 from settlement.service.payments.cases import open_payment_case
+from settlement.service.payments.rail import Order
+from settlement.service.payments.sources import plan_follow_up
 from settlement.service.reference import versions
 from settlement.service.reference.records import Name, Table
 from settlement.service.reference.versions import Corrected
 from settlement.store.tables import OutboxRow, PaymentRow
 
-_WITHDRAWN = "withdrawn"  # in place of the queue, on a payment that was stopped in the outbox
 _UNANSWERED = PaymentRow.sent_at.is_not(None), PaymentRow.closed_at.is_(None)
-
-Order = pacs009.Credit | pacs010.Debit
 
 
 def withdraw_credits(work: Work, stopped: holds.PaymentsStopped) -> None:
     """A credit that is still in the outbox must not leave after we have said stop."""
     work.flush()
-    mine = PaymentRow.member == stopped.member if stopped.member != holds.EVERYBODY else true()
+    mine = holds.concerning(stopped.member, PaymentRow.member)
     for credit in work.all(PaymentRow, mine, PaymentRow.direction == "credit", *_UNANSWERED):
         _withdraw(work, credit)
 
 
 def _withdraw(work: Work, payment: PaymentRow) -> bool:
     """Whether any was waiting. Once tried, it may be at the bank, and is open until that says."""
-    its = OutboxRow.subject == payment.reference
-    waiting = update(OutboxRow).where(its, OutboxRow.sent_at.is_(None))
-    if payment.is_debit and not rail.route_of(work, payment):
-        # Its notice runs from its last message, so one that was tried goes if none can follow.
-        waiting = waiting.where(OutboxRow.attempts == 0)
-    withdrawn = work.session.connection().execute(
-        waiting.values(queue=_WITHDRAWN, sent_at=work.now)
-    )
-    if not withdrawn.rowcount:
+    # A debit's notice runs from its last message, so one that was tried goes if none can follow.
+    tried_too = not payment.is_debit or bool(rail.route_of(work, payment))
+    if not resending.withdraw(work, payment.reference, tried_too):
         return False
-    if not work.session.scalar(select(func.max(OutboxRow.attempts)).where(its)):
+    if not resending.may_have_arrived(work, payment.reference):
         payment.sent_at = None
     doubt = ", but an earlier attempt may have arrived" if payment.sent_at else ""
     reason = f"{payment.outstanding} is taken out of the outbox{doubt}"
@@ -56,14 +49,31 @@ def _withdraw(work: Work, payment: PaymentRow) -> bool:
     return True
 
 
+def renew_expired(work: Work, payments: Sequence[PaymentRow]) -> None:
+    """A payment that has missed its cut-off in the outbox is written anew, for the next day."""
+    sent = {payment.reference: payment for payment in payments if payment.sent_at}
+    for reference, expires_at in resending.expiring(work, list(sent)).items() if sent else ():
+        if expires_at > work.now:
+            plan_follow_up(work, sent[reference], expires_at)
+        elif sent[reference].closed_at:
+            resending.withdraw(work, reference)
+        else:
+            _write_anew(work, sent[reference])
+
+
+def _write_anew(work: Work, payment: PaymentRow) -> None:
+    """A credit that may have arrived is left to a person: a bank may not know it for a repeat."""
+    if _withdraw(work, payment) and payment.sent_at and payment.is_debit:
+        _repeat(work, payment, _last_sent(work, payment))
+
+
 def on_corrected(work: Work, corrected: Corrected) -> None:
     """What is still in the outbox is written anew. What may be at the bank needs a person."""
     for payment in work.all(PaymentRow, *_UNANSWERED):
         changes = _concerning(payment, corrected)
         sent = _last_sent(work, payment) if changes else None
-        if sent and _up_to_date(work, payment, sent) != sent:
-            if _withdraw(work, payment) and payment.sent_at and payment.is_debit:
-                _repeat(work, payment, sent)
+        if sent and _is_outdated(work, payment, sent):
+            _write_anew(work, payment)
             if payment.sent_at:
                 reason = (
                     f"the {payment.direction} of {sent.amount} may have gone to {sent.account} at "
@@ -84,18 +94,25 @@ def _concerning(payment: PaymentRow, corrected: Corrected) -> list[Change]:
     return [change for change in corrected.changes if Name.read(change.name) in used]
 
 
+def _is_outdated(work: Work, payment: PaymentRow, sent: Order) -> bool:
+    route = rail.route_of(work, payment)
+    is_open = versions.in_force(work).days.is_open(sent.value_date, payment.currency)
+    return not (route and is_open and replace(sent, **route) == sent)
+
+
 def _up_to_date(work: Work, payment: PaymentRow, sent: Order) -> Order | None:
     """For the account now in force, and on a day that is still open. None without an account."""
     if not (route := rail.route_of(work, payment)):
         return None
-    days, order = versions.in_force(work).days, replace(sent, **route)
-    if days.is_open(order.value_date, payment.currency):
-        return order
-    order = replace(order, value_date=days.add_days(order.value_date, 1, payment.currency))
-    if isinstance(order, pacs010.Debit):
-        opens = rail.banking_hours(work, payment).opens
-        order = replace(order, due_at=days.at(order.value_date, opens))
+    order = replace(sent, **route, value_date=_value_date(work, sent))
+    if isinstance(order, pacs010.Debit) and order.value_date != sent.value_date:
+        day, due = rail.with_notice(work, payment, work.now)
+        return replace(order, value_date=day, due_at=due)
     return order
+
+
+def _value_date(work: Work, sent: Order) -> date:
+    return versions.in_force(work).hours.value_date(sent.value_date, work.now, sent.amount.currency)
 
 
 def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
@@ -108,8 +125,8 @@ def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
 def _repeat(work: Work, payment: PaymentRow, sent: Order | None) -> Order | None:
     """The reference stays whatever else is corrected, so that the bank acts on it only once."""
     if order := sent and _up_to_date(work, payment, sent):
-        body = pacs010.write(order) if isinstance(order, pacs010.Debit) else pacs009.write(order)
-        work.send(BANK, rail.message_type(payment), body, payment.reference)
+        rail.to_the_bank(work, payment, order)
+        plan_follow_up(work, payment)  # in case it misses its cut-off
     return order
 
 
@@ -125,8 +142,13 @@ def _may_resend(work: Work, payment: PaymentRow) -> bool:
 
 def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
     payments = work.all(PaymentRow, *_UNANSWERED) if BANK in queues else ()
-    allowed = (payment for payment in payments if _may_resend(work, payment))
-    return sum(bool(_repeat(work, each, _last_sent(work, each))) for each in allowed)
+    allowed = ((each, _last_sent(work, each)) for each in payments if _may_resend(work, each))
+    # A bank may take a credit with another value date for a new one, so that is left to a person.
+    return sum(
+        bool(_repeat(work, payment, sent))
+        for payment, sent in allowed
+        if sent and (payment.is_debit or _value_date(work, sent) == sent.value_date)
+    )
 
 
 def resend(work: Work, reference: str, details: Details) -> str:

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
-from sqlalchemy import true
-
 from settlement.service.desk import holds
 from settlement.service.engine.transaction import Work
-from settlement.service.payments import rail
+from settlement.service.payments import rail, repeats
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.sources import Source, batch_of, plan_follow_up, source_named
 from settlement.service.reference import versions
-from settlement.store.tables import BatchRow, PaymentRow, StepRow
+from settlement.store.tables import UNMET_DEBIT, BatchRow, PaymentRow, StepRow
+from settlement.wording import some
 
 
 def on_woken(work: Work, woken: holds.Woken) -> None:
-    mine = BatchRow.member == woken.member if woken.member != holds.EVERYBODY else true()
-    for batch in work.all(BatchRow, mine, ~BatchRow.billed):
+    for batch in work.all(
+        BatchRow, holds.concerning(woken.member, BatchRow.member), ~BatchRow.billed
+    ):
         plan_follow_up(work, batch)
 
 
@@ -28,10 +28,14 @@ def follow_up(work: Work, step: StepRow) -> None:
 def settle(work: Work, run: str, member: str) -> None:
     """Every payment starts here."""
     batches = work.all(BatchRow, BatchRow.run == run, BatchRow.member == member)
-    if not batches or holds.is_blocked(work, member):
+    if not batches:
+        return
+    payments = work.all(PaymentRow, PaymentRow.run == run, PaymentRow.member == member)
+    repeats.renew_expired(work, payments)
+    if holds.is_blocked(work, member):
+        escalate_holds(work, holds.PaymentsStopped(member))
         return
     source = source_named(work, batches[0].source)
-    payments = work.all(PaymentRow, PaymentRow.run == run, PaymentRow.member == member)
     # A credit that the bank has paid unasked is neither ours to spend nor to send.
     withheld = [p for p in payments if not (p.is_debit or p.sent_at or p.excess.amount)]
     overdue = _collect(work, member, [p for p in payments if p.is_debit and not p.closed_at])
@@ -46,6 +50,16 @@ def settle(work: Work, run: str, member: str) -> None:
         if batch.closed_at is None and all(payment.closed_at for payment in own):
             _close(work, source, batch, own)
     source.bill(work, batches)
+
+
+def escalate_holds(work: Work, stopped: holds.PaymentsStopped) -> None:
+    waiting = UNMET_DEBIT | (PaymentRow.sent_at.is_(None) & PaymentRow.closed_at.is_(None))
+    for held in sorted({stopped.member, holds.EVERYBODY}):
+        if holds.standing_of(work, held).hold_reason and (
+            payments := work.all(PaymentRow, waiting, holds.concerning(held, PaymentRow.member))
+        ):
+            due = min((each.due_at for each in payments if each.due_at > work.now), default=None)
+            holds.escalate(work, held, some([each.reference for each in payments]), due)
 
 
 def _collect(work: Work, member: str, debits: Sequence[PaymentRow]) -> list[PaymentRow]:
@@ -70,8 +84,10 @@ def _dispose(work: Work, credit: PaymentRow) -> None:
 def _watch_credit(work: Work, credit: PaymentRow) -> None:
     if credit.is_debit or credit.sent_at is None or credit.closed_at:
         return
-    patience = timedelta(minutes=versions.in_force(work).settings.answer_minutes)
-    due = max(credit.sent_at, batch_of(work, credit).due_at) + patience
+    reference, usual = versions.in_force(work), batch_of(work, credit).due_at.astimezone(work.zone)
+    day = reference.hours.value_date(credit.value_date, credit.sent_at, credit.currency)
+    patience = timedelta(minutes=reference.settings.answer_minutes)
+    due = max(credit.sent_at, reference.days.at(day, usual.time())) + patience
     if due > work.heard_until:
         plan_follow_up(work, credit, due)
     else:

@@ -1,8 +1,12 @@
 """Where obligations come from. A source says what follows from its payments."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement
 
 from settlement.domain.money import Money
 from settlement.service.engine.transaction import Work
@@ -14,6 +18,22 @@ from settlement.store.tables import UNMET_DEBIT, BatchRow, PaymentRow
 class Step(StrEnum):
     PAYMENTS = "payments"
     END_OF_DAY = "end_of_day"
+
+
+class Break(NamedTuple):
+    """Where the ledger is not what it should be at the end of a day."""
+
+    subject: str
+    reason: str
+    difference: Money
+
+
+@dataclass(frozen=True)
+class DealBooked:
+    """A bank has confirmed one leg of a source's deal in the market."""
+
+    reference: str
+    money: Money  # positive towards the CCP
 
 
 class Source:
@@ -68,6 +88,14 @@ class Source:
         """At the end of the day. Returns the members that it has yet to settle with elsewhere."""
         return set()
 
+    def value_date_of_deal(self, work: Work, reference: str) -> date | None:
+        """None unless it has made a deal in the market under that reference."""
+        return None
+
+    def breaks(self, work: Work, value_date: date) -> Iterable[Break]:
+        """At the end of the day: those in what only it can check."""
+        return ()
+
 
 def batch_of(work: Work, payment: PaymentRow) -> BatchRow:
     return work.session.get_one(BatchRow, payment.batch)
@@ -81,3 +109,10 @@ def plan_follow_up(work: Work, about: BatchRow | PaymentRow, due: datetime | Non
     """Money moves only in a follow-up, so only after everything waiting has been read."""
     batch = about if isinstance(about, BatchRow) else batch_of(work, about)
     source_named(work, batch.source).plan_follow_up(work, batch, due or work.now)
+
+
+def bill_again(work: Work, *which: ColumnElement[bool]) -> None:
+    """What these batches cost, or who bears that, may have changed."""
+    for batch in work.all(BatchRow, BatchRow.billed.is_(True), *which):
+        batch.billed = False
+        plan_follow_up(work, batch)

@@ -34,10 +34,13 @@ class Name(NamedTuple):
 
 
 Records = Mapping[Name, Fields]
+_CUT_OFF = "cut_offs."
 
 
 def records_of(data: ReferenceData) -> dict[Name, Fields]:
-    settings = data.settings.model_dump(mode="json")
+    # Without defaults, so that a setting which an upgrade brings is no change.
+    settings = data.settings.model_dump(mode="json", exclude_defaults=True)
+    settings |= {_CUT_OFF + ccy: each for ccy, each in settings.pop("cut_offs", {}).items()}
     records: dict[Name, Fields] = {Name(Table.SETTINGS): {k: _text(v) for k, v in settings.items()}}
     for member in data.members.values():
         records[Name(Table.MEMBER, member.id)] = _fields(member, "id")
@@ -67,9 +70,14 @@ def data_of(records: Records) -> ReferenceData:
     # A currency that has been listed stays known, also with no closing day.
     centres = (name for name in records if name.table == Table.CLOSING_DAYS)
     return ReferenceData(
-        settings=HouseSettings.model_validate(records[Name(Table.SETTINGS)]),
+        settings=_settings(records[Name(Table.SETTINGS)]),
         members={name.owner: Member(name.owner, **fields) for name, fields in of(Table.MEMBER)},
         accounts=[BankAccount(name.owner, name.which, **f) for name, f in of(Table.ACCOUNT)],
         contacts=[Contact(name.owner, **fields) for name, fields in of(Table.CONTACT)],
         closed={name.owner: tuple(map(date.fromisoformat, records[name])) for name in centres},
     )
+
+
+def _settings(fields: Fields) -> HouseSettings:
+    cut_offs = {k.removeprefix(_CUT_OFF): v for k, v in fields.items() if k.startswith(_CUT_OFF)}
+    return HouseSettings.model_validate({**fields, "cut_offs": cut_offs})

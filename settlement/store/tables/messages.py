@@ -24,6 +24,7 @@ class OutboxRow(Base):
     body: Mapped[bytes]
     headers: Mapped[Json] = mapped_column(nullable=True)
     created_at: Mapped[datetime]
+    expires_at: Mapped[datetime | None]  # from then on it is not published
     attempts: Mapped[int]
     sent_at: Mapped[datetime | None]
 

@@ -21,7 +21,7 @@ class BatchRow(Base):
     member: Mapped[str]
     value_date: Mapped[date]
     source: Mapped[str]
-    kind: Mapped[str]  # of a delivery: unmatched, unfunded, close_out or correction
+    kind: Mapped[str]  # such as unmatched, unfunded, close_out, correction, shortfall or refund
     at_fault: Mapped[str | None]  # member or ccp, if it is owed because something went wrong
     due_at: Mapped[datetime]  # of its debits, as first asked
     credits_from: Mapped[datetime]
@@ -56,6 +56,8 @@ class PaymentRow(Base):
     paid: Mapped[Decimal] = mapped_column(default=ZERO)
     covered: Mapped[Decimal] = mapped_column(default=ZERO)  # bought in; of a credit: spent on that
     returned: Mapped[Decimal] = mapped_column(default=ZERO)
+    kept: Mapped[Decimal] = mapped_column(default=ZERO)  # a defaulter's excess, now in its estate
+    bridging_eur: Mapped[Decimal | None]  # what waiting for this debit cost the CCP, if recorded
 
     @property
     def is_debit(self) -> bool:
@@ -75,7 +77,7 @@ class PaymentRow(Base):
 
     @property
     def excess(self) -> Money:
-        return Money(self.reported - self.paid - self.returned, self.currency)
+        return Money(self.reported - self.paid - self.returned - self.kept, self.currency)
 
     @property
     def status(self) -> str:
@@ -102,7 +104,7 @@ class BuyInRow(Base):
 
 
 class CoverRow(Base):
-    """One step of a buy-in: an order, a set-off in one currency, or EUR that stays owed."""
+    """One step of a buy-in: an order, a set-off in one currency, or EUR that the CCP puts up."""
 
     __tablename__ = "covers"
 
@@ -144,9 +146,10 @@ class ChargeRow(Base):
     run: Mapped[str]
     member: Mapped[Indexed]
     value_date: Mapped[date]
-    kind: Mapped[str]  # shortfall, costs or penalty
-    amount_eur: Mapped[Decimal]
-    borne_by: Mapped[str]  # member or lines_of_defence
+    kind: Mapped[str]  # shortfall, costs, penalty, bridging or market loss
+    amount_eur: Mapped[Decimal]  # a negative one lowers an earlier charge
+    borne_by: Mapped[str]  # member, estate or lines_of_defence
+    debited: Mapped[bool]  # a debit collects it, so it is not claimed
     statement: Mapped[str]
     paid_at: Mapped[datetime | None]
 
@@ -160,6 +163,7 @@ class StatementRow(Base):
     value_date: Mapped[date]
     issued_at: Mapped[datetime]
     body: Mapped[bytes]  # a notices.Statement
+    open_eur: Mapped[Decimal]  # what is still to be collected of its claim
 
 
 class LedgerRow(Base):
