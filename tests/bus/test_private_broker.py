@@ -97,7 +97,9 @@ def allowed(call, argument):
         ("fxsettle", "market", "market", "inbound"),
         ("fxsettle", "events", "events", ""),
         ("fxsettle", "member.ALDFR", "member.ALDFR", "inbound"),
-        (REHEARSAL, "provider", "provider sim.cls", "inbound sim.cls sim.members"),
+        (REHEARSAL, "provider", "provider sim.cls", "inbound sim.cls sim.members sim.bank"),
+        (REHEARSAL, "bank", "bank sim.bank", "inbound"),
+        (REHEARSAL, "market", "market", "inbound sim.bank"),
         (
             REHEARSAL,
             "sim.members",

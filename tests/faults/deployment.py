@@ -26,7 +26,7 @@ MEMBER_QUEUES = tuple(map(member_queue, ("ALDFR", "BIRLO", "CEDZH", "DOGNY", "EL
 PARTIES = {
     "cls": ("provider", ("provider", "sim.cls")),
     "members": ("sim.members", (*MEMBER_QUEUES, "sim.agent", "sim.members")),
-    "bank": ("bank", ("bank",)),
+    "bank": ("bank", ("bank", "sim.bank")),
     "market": ("market", ("market",)),
 }
 

@@ -1,12 +1,14 @@
 """Playing the provider and the bank by hand, and reading what was sent."""
 
 import json
+from collections import Counter
 from datetime import datetime
 from decimal import Decimal
 from itertools import count
 
 from sqlalchemy import select
 
+from settlement import iso20022
 from settlement.domain.money import Money
 from settlement.iso20022 import camt054, fxtr008
 from settlement.store.tables import HistoryRow, LedgerRow, RequestRow, UserRow
@@ -16,6 +18,7 @@ BOUGHT_IN = {"instructs": "never", "pays_debits": "never"}
 FIRST = "FX2611000007"  # BIRLO receives EUR 4,500,000 and pays GBP 3,748,050
 USD_CREDIT, CHF_CREDIT = "BIRLO-261120-A1-CUSD", "BIRLO-261120-A1-CCHF"
 EUR_DEBIT, GBP_DEBIT = "BIRLO-261120-A1-DEUR", "BIRLO-261120-A1-DGBP"
+SHORTFALL = "BIRLO-261120-F1-DEUR"
 _ids = count()
 
 
@@ -45,6 +48,38 @@ def bodies(expiry, type, queue=None):
     return [json.loads(message.text) for message in expiry.messages(type, queue)]
 
 
+def pay_in_full(expiry, reference):
+    owed = payment(expiry, reference).outstanding
+    expiry.send(booking(reference, owed.amount, owed.currency), sender="bank")
+
+
+def to_the_bank(expiry, reference):
+    """Each pacs.009 or pacs.010 that has gone out under that reference."""
+    sent = (iso20022.read(message.text.encode()) for message in expiry.messages(queue="bank"))
+    return [order for order in sent if order.reference == reference]
+
+
+def statements(expiry, member):
+    return bodies(expiry, "statement", f"member.{member}")
+
+
+def totals(expiry, member="BIRLO"):
+    """Of its latest statement."""
+    lines = statements(expiry, member)[-1]["lines"]
+    return {x["text"]: Decimal(x["amount"]) for x in lines if x["section"] == "Total"}
+
+
+def claims(expiry):
+    found = Counter()
+    for case in expiry.cases("claim"):
+        found[case.member] += case.money[0].amount
+    return found
+
+
+def default_at(moment, **behaviour):
+    return {"defaults_at": f"{moment}:00+01:00", **behaviour}
+
+
 def cancellations(expiry, type):
     return [
         message
@@ -69,6 +104,30 @@ def replace_in(file, old, new):
         (book / file).write_text(text.replace(old, new))
 
     return edit
+
+
+def positions(*rows):
+    """In place of the book's. Each is `member product long short`, and for an option `C 1.085`."""
+
+    def edit(book):
+        header, first, *_ = (book / "positions.csv").read_text().splitlines()
+        lines = [header]
+        for row in rows:
+            member, product, long, short, *option = row.split()
+            series = ",".join(option or ("", ""))
+            lines.append(f"{member},P1,{product},{first.split(',')[3]},{series},{long},{short}")
+        (book / "positions.csv").write_text("\n".join(lines) + "\n")
+        (book / "exercises.csv").unlink()
+
+    return edit
+
+
+def together(*edits):
+    return lambda book: [edit(book) for edit in edits]
+
+
+def closed(centre, day):
+    return append_to("settlement.toml", f"[calendar.closed]\n{centre} = [{day}]\n")
 
 
 def mute(expiry, name):

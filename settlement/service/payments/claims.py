@@ -110,7 +110,7 @@ def _open_claim(work: Work, statement: StatementRow, lowered_by: str = "") -> No
         work,
         Kind.claim,
         statement.reference,
-        f"{statement.member} owes {owed} for settling outside CLS, as "
+        f"{statement.member} owes {owed}, as "
         + (shown if lowered_by else f"statement {statement.reference} shows"),
         run=statement.run,
         member=statement.member,

@@ -58,7 +58,8 @@ def escalate_holds(work: Work, stopped: holds.PaymentsStopped) -> None:
         if holds.standing_of(work, held).hold_reason and (
             payments := work.all(PaymentRow, waiting, holds.concerning(held, PaymentRow.member))
         ):
-            due = min((each.due_at for each in payments if each.due_at > work.now), default=None)
+            first = [each for each in payments if each.is_debit] or payments
+            due = min((each.due_at for each in first if each.due_at > work.now), default=None)
             holds.escalate(work, held, some([each.reference for each in payments]), due)
 
 

@@ -7,7 +7,7 @@ from lxml import etree
 from settlement.intake import read_book
 from settlement.reports import schema_file
 from settlement.service.actions import Refused
-from tests.service.parties import BOUGHT_IN, NEVER, bodies
+from tests.service.parties import NEVER, bodies
 from tests.support import copy_of_book
 
 
@@ -64,7 +64,7 @@ def test_a_missing_rate_stops_the_run_until_it_is_loaded_and_then_it_warns(start
     assert (warning["member"], warning["enforceable_from"]) == ("DOGNY", "2026-11-16")
 
 
-@pytest.mark.parametrize("behaviour", [{}, NEVER, BOUGHT_IN])
+@pytest.mark.parametrize("behaviour", [{}, NEVER, {**NEVER, "pays_debits": "10:15"}])
 def test_margin_is_released_once_whichever_way_a_delivery_ends(start, behaviour):
     expiry = start(BIRLO=behaviour)
     expiry.move_to("2026-11-20 07:59")

@@ -3,7 +3,16 @@
 import pytest
 
 from settlement.service.actions import Refused
-from tests.service.parties import BOUGHT_IN, EUR_DEBIT, FIRST, booking, payment
+from tests.service.parties import (
+    BOUGHT_IN,
+    EUR_DEBIT,
+    FIRST,
+    NEVER,
+    booking,
+    mute,
+    payment,
+    requests,
+)
 
 
 @pytest.fixture
@@ -98,3 +107,53 @@ def test_a_case_that_mirrors_a_state_cannot_be_closed_by_hand(expiry):
     expiry.send(booking("NOSUCH", "1", "EUR"), sender="bank")
     expiry.act("close", expiry.cases("unexpected")[0].reference)
     assert not expiry.cases("unexpected")
+
+
+@pytest.mark.parametrize(
+    ("subject", "details", "ignored"),
+    [
+        ("ELMPA-261120-A1-DCHF", {"what": "paid", "paid": "1000000"}, "paid"),
+        ("ELMPA-261120-A1-DCHF", {"what": "paid", "fee": "10"}, "fee"),
+        ("ELMPA-261120-A1-DCHF", {"what": "paid", "at_fault": "ccp"}, "at_fault"),
+        ("ELMPA-2611-X1-1", {"what": "refused", "amount": "5"}, "amount"),
+        ("ELMPA-2611-X1-1", {"what": "filled", "paid": "523000000", "at_fault": "ccp"}, "at_fault"),
+        ("BIRLO-261120-S1", {"what": "paid", "amount": "100"}, "amount"),
+        ("FX2611000001", {"what": "settled", "at_fault": "ccp"}, "at_fault"),
+        ("FX2611000001", {"what": "rejected", "amount": "1"}, "amount"),
+    ],
+)
+def test_a_detail_that_does_not_apply_is_refused(start, subject, details, ignored):
+    expiry = start(ELMPA=BOUGHT_IN, BIRLO=NEVER)
+    expiry.move_to("2026-11-20 09:15")
+    mute(expiry, "market")
+    mute(expiry, "provider")
+    expiry.move_to("2026-11-20 10:00")
+    sent = expiry.messages()
+    with pytest.raises(Refused, match=f"leave out `{ignored}`"):
+        expiry.act("record", subject, **details)
+    assert expiry.messages() == sent and not requests(expiry)
+    assert expiry.act("record", subject, **{k: v for k, v in details.items() if k != ignored})
+
+
+def test_a_member_is_not_blamed_on_request_for_what_cls_never_had(start):
+    expiry = start(provider={"silent": True})
+    expiry.move_to("2026-11-19 23:40")
+    with pytest.raises(Refused, match="through no fault of its member"):
+        expiry.act("record", "FX2611000001", what="rescinded", at_fault="member")
+
+
+@pytest.mark.parametrize("held", ["BIRLO", "*"])
+def test_a_hold_is_urgent_once_it_stops_a_payment(start, held):
+    expiry = start(BIRLO=NEVER)
+    expiry.move_to("2026-11-19 22:00")
+    expiry.act("hold", held)
+    assert not expiry.cases("hold")[0].urgent
+    expiry.move_to("2026-11-19 23:00")
+    (case,) = expiry.cases("hold")
+    assert case.urgent and "it stops BIRLO-261120-A1-" in case.reason
+    expiry.act("release", held)
+    for member, urgent in (("ALDFR", False), ("BIRLO", True)):
+        expiry.act("hold", member)
+        assert expiry.cases("hold")[-1].urgent == urgent
+    expiry.move_to("2026-11-20 07:30")
+    assert expiry.cases("hold")[-1].deadline.isoformat() == "2026-11-20T09:00:00+00:00"

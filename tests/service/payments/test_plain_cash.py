@@ -21,7 +21,7 @@ from settlement.service.desk.area import DESK
 from settlement.service.desk.requests import Desk
 from settlement.service.engine.core import Engine
 from settlement.service.engine.registry import Registry
-from settlement.service.payments import claims
+from settlement.service.payments import charges, claims
 from settlement.service.payments.area import PAYMENTS
 from settlement.service.payments.obligations import Obligation, take
 from settlement.service.payments.sources import Source
@@ -241,8 +241,8 @@ class WithAFee(Source):
     def bill(self, work, batches):
         for batch in batches:
             if batch.closed_at and not batch.billed:
-                fee = claims.Charge("fee", Decimal(25), "fees")
-                claims.claim(work, batch, [], [fee], "handling")
+                fee = charges.Charge("fee", Decimal(25), "fees")
+                claims.issue(work, batch, [], list(charges.shares(work, batch, [fee], Decimal)))
         super().bill(work, batches)
 
 
@@ -251,7 +251,7 @@ def test_a_source_can_claim_its_costs(store):
     clearer.take(obligation("ALDFR", "-100"))
     clearer.book("ALDFR-261006-V1-DEUR", "100", "CRDT")
     clearer.move_to("06T07:00")
-    assert "owes EUR 25 for handling" in clearer.cases()["claim", "ALDFR-261006-S1"].reason
+    assert "owes EUR 25, as" in clearer.cases()["claim", "ALDFR-261006-S1"].reason
     request = clearer.desk.ask("record", "ALDFR-261006-S1", "seen", "one", {"what": "paid"})
     clearer.desk.approve(request.id, "two")
     assert not clearer.cases()

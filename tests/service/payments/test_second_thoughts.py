@@ -12,6 +12,7 @@ from tests.service.parties import (
     EUR_DEBIT,
     GBP_DEBIT,
     NEVER,
+    SHORTFALL,
     USD_CREDIT,
     balance,
     booking,
@@ -36,6 +37,9 @@ def test_a_reversed_debit_is_open_again_and_bought_in(start, moment, credits_out
     assert (payment(expiry, GBP_DEBIT).paid, len(expiry.messages("pacs.009"))) == (0, credits_out)
     expiry.finish()
     assert payment(expiry, GBP_DEBIT).covered == 8_433_050
+    if credits_out:
+        shortfall = payment(expiry, SHORTFALL)
+        pay(expiry, SHORTFALL, shortfall.amount)
     assert not any(balance(expiry, name) for name in ("member:BIRLO", "suspense", "buy_in:BIRLO"))
     assert not expiry.cases("ledger_break")
 

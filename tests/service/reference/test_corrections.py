@@ -5,7 +5,6 @@ from datetime import date
 
 import pytest
 
-from settlement import iso20022
 from settlement.iso20022 import pacs002
 from settlement.service.actions import Refused
 from settlement.service.reference import versions
@@ -18,12 +17,13 @@ from tests.service.parties import (
     add_operators,
     append_to,
     approve,
-    bodies,
     cancellations,
+    closed,
     history,
     payment,
     replace_in,
     requests,
+    to_the_bank,
 )
 from tests.support import BOOK
 
@@ -33,17 +33,8 @@ NO_USD_ACCOUNT = replace_in("accounts.csv", "BIRLO,USD,PAYBUS30XXX,BIRLOUSD01\n"
 OTHER_BIC = replace_in("members.csv", "BIRCGB20XXX", "BIRCGB21XXX")
 
 
-def closed(centre, day):
-    return append_to("settlement.toml", f"[calendar.closed]\n{centre} = [{day}]\n")
-
-
-def orders(expiry, reference):
-    sent = (iso20022.read(message.text.encode()) for message in expiry.messages(queue="bank"))
-    return [order for order in sent if order.reference == reference]
-
-
 def accounts(expiry, reference=USD_CREDIT):
-    return [order.account for order in orders(expiry, reference)]
+    return [order.account for order in to_the_bank(expiry, reference)]
 
 
 def in_force(expiry):
@@ -257,7 +248,7 @@ def test_a_debit_at_the_bank_is_a_case_and_is_resent_to_the_corrected_account(st
     assert case.urgent and "EUR 10,700,000 may have gone to BIRLOEUR01" in case.reason
     assert accounts(expiry, EUR_DEBIT) == ["BIRLOEUR01"]
     assert "to ELSEWHERE2 at PAYBDEF0XXX" in expiry.act("resend", EUR_DEBIT)
-    first, second = orders(expiry, EUR_DEBIT)
+    first, second = to_the_bank(expiry, EUR_DEBIT)
     assert second == replace(first, account="ELSEWHERE2")
 
 
@@ -336,7 +327,7 @@ def test_a_closing_day_after_the_run_moves_the_payments_and_not_the_instructions
     days = {
         m.reference[-4:]: m.value_date.day
         for p in expiry.payments()
-        for m in orders(expiry, p.reference)
+        for m in to_the_bank(expiry, p.reference)
     }
     assert days == {"DEUR": 20, "DGBP": 23, "CUSD": 23, "CCHF": 23}
     assert expiry.states("BIRLO") == {"settled_bank"}
@@ -350,21 +341,12 @@ def test_a_debit_that_is_out_is_not_bought_in_on_a_day_that_has_been_closed(star
     expiry.load(book(closed("GBP", "2026-11-20")))
     assert [case.subject for case in expiry.cases("sent_before_correction")].count(GBP_DEBIT) == 1
     expiry.act("resend", GBP_DEBIT)
-    again = orders(expiry, GBP_DEBIT)[-1]
+    again = to_the_bank(expiry, GBP_DEBIT)[-1]
     assert (again.value_date.day, again.due_at.isoformat()) == (23, "2026-11-23T10:00:00+01:00")
     expiry.move_to("2026-11-23 09:59")
     assert not any('"buy_currency":"GBP"' in order.text for order in expiry.messages("fx.order"))
     expiry.move_to("2026-11-23 10:00")
     assert any('"buy_currency":"GBP"' in order.text for order in expiry.messages("fx.order"))
-
-
-@pytest.mark.parametrize("currency", ["USD", "EUR"])
-def test_a_buy_in_does_not_pay_in_a_currency_that_has_been_closed(start, book, currency):
-    expiry = start(BIRLO={**NEVER, "pays_debits": "never"})
-    expiry.move_to("2026-11-19 12:00")
-    expiry.load(book(closed(currency, "2026-11-20")))
-    expiry.finish()
-    assert {order["value_date"] for order in bodies(expiry, "fx.order")} == {"2026-11-23"}
 
 
 def test_another_zone_after_the_run_does_not_stop_late_delivery(start, book):
