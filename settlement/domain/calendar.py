@@ -10,13 +10,21 @@ import holidays
 from settlement.errors import SettlementError
 
 EXCHANGE = "exchange"
-FIRST_YEAR, LAST_YEAR = 2014, 2035
+FIRST_YEAR, LAST_YEAR = 2014, 2035  # of the expiries, whose holidays have been checked
+# The first expiry's limit tests begin in the year before, and what the last one leaves open is
+# followed up until it is settled. The `holidays` package has every centre's days for these years.
+_KNOWN_YEARS = range(FIRST_YEAR - 1, 2051)
 _DAY = timedelta(days=1)
 _SATURDAY = 5
 
 
 class CalendarError(SettlementError):
     pass
+
+
+class OutsideCalendar(CalendarError):
+    def __init__(self, when: date | str) -> None:
+        super().__init__(f"{when} is outside the calendar ({FIRST_YEAR} to {LAST_YEAR})")
 
 
 @cache
@@ -58,8 +66,8 @@ class BusinessDays:
 
     def is_open(self, day: date, *currencies: str) -> bool:
         """At the exchange, and in each of the currencies."""
-        if not FIRST_YEAR <= day.year <= LAST_YEAR:
-            raise CalendarError(f"{day} is outside the calendar ({FIRST_YEAR} to {LAST_YEAR})")
+        if day.year not in _KNOWN_YEARS:
+            raise OutsideCalendar(day)
         closed = [self._is_holiday(day, centre) for centre in (EXCHANGE, *currencies)]
         return day.weekday() < _SATURDAY and not any(closed)
 

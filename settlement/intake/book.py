@@ -15,6 +15,7 @@ from settlement.domain.fx.exercise import refusals
 from settlement.domain.fx.prices import MissingPrice, contradicted_prices, prices_of
 from settlement.domain.reference_data import ReferenceData
 from settlement.intake.contacts import read_contacts
+from settlement.intake.deliveries import check_currencies, check_sizes
 from settlement.intake.faults import Fault, Findings, Place
 from settlement.intake.folder import Folder
 from settlement.intake.market import Market
@@ -54,6 +55,8 @@ def read_book(
         if expiry := draft.expiry():
             draft.check_missing_prices(need_prices)
             draft.check_against_rates(day or expiry, expiry, confirm_prices)
+        if findings.clean:
+            draft.check_deliveries()
         if findings.clean:
             draft.warn_of_refusals()
             draft.warn_of_contradicted_prices()
@@ -227,6 +230,10 @@ class _Draft:
             if opens < quote.time <= close and quote.product not in given:
                 reference.check(place, "bid", quote.product, quote.bid)
                 reference.check(place, "ask", quote.product, quote.ask)
+
+    def check_deliveries(self) -> None:
+        check_currencies(self.book, self._held, self._findings)
+        check_sizes(self.book, self._held, self._market, self._findings)
 
     def warn_of_contradicted_prices(self) -> None:
         for future, problem in contradicted_prices(self.book).items():

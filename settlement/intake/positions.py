@@ -35,7 +35,9 @@ class Holdings:
     month: str | None
     file: str = ""
     positions: Sequence[Position] = ()
+    lines: Sequence[int] = ()  # of each position
     series: dict[Series, Place] = field(default_factory=dict)  # where each is first held
+    open_interest: dict[Series, int] = field(default_factory=dict)
     products: set[tuple[str, str]] = field(default_factory=set)  # member, product
     other_months: dict[str, int] = field(default_factory=dict)  # the positions seen in each
 
@@ -84,6 +86,8 @@ def _holdings(table: Table, month: str | None, known: Known, findings: Findings)
         rows.add_up(holdings)
     if not findings.has_faults(table.file):
         holdings.positions = rows.positions()
+        all_held = len(holdings.positions) == len(table.lines)
+        holdings.lines = table.lines if all_held else rows.lines_held()
     return holdings
 
 
@@ -163,6 +167,7 @@ class _Rows:
             if not series or not total.first_lines:
                 continue
             holdings.series[series] = Place(self._table.file, min(total.first_lines.values()))
+            holdings.open_interest[series] = total.long
             holdings.products.update((who, series.product) for who in total.first_lines if who)
             if total.complete and total.long != total.short:
                 self._findings.fault(
@@ -178,6 +183,9 @@ class _Rows:
         held = map(or_, self._longs, self._shorts)
         rows: Iterator[Any] = compress(zip(*columns, strict=True), held)
         return list(map(tuple.__new__, repeat(Position), rows))  # Position() would run in Python
+
+    def lines_held(self) -> list[int]:
+        return list(compress(self._table.lines, map(or_, self._longs, self._shorts)))
 
 
 def _numbered_series(

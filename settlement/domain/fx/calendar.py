@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Self
 
-from settlement.domain.calendar import BusinessDays, CalendarError
+from settlement.domain.calendar import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    BusinessDays,
+    CalendarError,
+    OutsideCalendar,
+)
 from settlement.domain.fx.settings import Closures, Settings, Times
 
 _DAY = timedelta(days=1)
@@ -44,6 +50,15 @@ class Calendar(BusinessDays):
         return cls(settings.times, settings.calendar)
 
     def expiry(self, month: str) -> date:
+        if not FIRST_YEAR <= month_start(month).year <= LAST_YEAR:
+            raise OutsideCalendar(month)
+        return self._expiry(month)
+
+    def next_expiry(self, day: date) -> date:
+        """The first after that day, even if its month is one that cannot be settled."""
+        return self._expiry(self.front_month(day + _DAY))
+
+    def _expiry(self, month: str) -> date:
         first = month_start(month)
         wednesday = first + timedelta(days=(_WEDNESDAY - first.weekday()) % 7 + 14)
         return wednesday if self.is_open(wednesday) else self.add_days(wednesday, -1)
@@ -61,7 +76,7 @@ class Calendar(BusinessDays):
 
     def front_month(self, day: date) -> str:
         month = f"{day:%Y-%m}"
-        if day <= self.expiry(month):
+        if day <= self._expiry(month):
             return month
         return f"{day.replace(day=28) + 4 * _DAY:%Y-%m}"
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from settlement.domain.fx.book import Book
-from settlement.domain.fx.netting import ExpiryRun
+from settlement.domain.fx.netting import ExpiryRun, Net
 from settlement.domain.fx.settings import Settings
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.domain.rates import ReferenceRates
@@ -38,22 +38,31 @@ class Parameter(NamedTuple):
 
 def margins(book: Book, run: ExpiryRun) -> list[Margin]:
     """One for each clearing member and pair that has an instruction, even if they offset."""
-    base_amounts: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    instructed: dict[tuple[str, str], list[Net]] = defaultdict(list)
     for net in run.nets:
         if net.instruction:
-            base_amounts[net.clearing_member, net.pair] += net.base.amount
+            instructed[net.clearing_member, net.pair].append(net)
     parameters = {
         pair: margin_parameter(pair, book.rates, run.trade_date, book.settings)
         for pair in run.prices
     }
     return [
-        _margin(member, pair, abs(amount) * run.prices[pair], parameters[pair])
-        for (member, pair), amount in base_amounts.items()
+        _margin(member, pair, nets, run.prices[pair], parameters[pair])
+        for (member, pair), nets in instructed.items()
     ]
 
 
-def _margin(member: str, pair: str, value: Decimal, parameter: Parameter) -> Margin:
-    return Margin(member, pair, Money.rounded(value * parameter.value, pair[4:]), *parameter)
+def _margin(
+    member: str, pair: str, nets: Sequence[Net], price: Decimal, parameter: Parameter
+) -> Margin:
+    value, currency = sum(net.base.amount for net in nets) * price, pair[4:]
+    # Options deliver at their strike, so legs that offset in the base currency can still lose.
+    loss = max(ZERO, -value - sum(net.quote.amount for net in nets))
+    amount = Money.rounded(abs(value) * parameter.value + loss, currency)
+    basis = parameter.basis
+    if loss:
+        basis += f"; plus {Money(loss, currency)} that the instructions lose at the final price"
+    return Margin(member, pair, amount, parameter.value, basis, parameter.warning)
 
 
 def margin_parameter(pair: str, rates: ReferenceRates, day: date, settings: Settings) -> Parameter:

@@ -10,6 +10,7 @@ from operator import attrgetter
 from settlement.domain.fx.assignment import assign, assignment_seed, lottery_of
 from settlement.domain.fx.book import Book, Position, Series
 from settlement.domain.fx.calendar import Calendar
+from settlement.domain.fx.capacity import Size, TooLarge, excesses
 from settlement.domain.fx.exercise import Exercise, Refusal
 from settlement.domain.fx.instruction import Delivery, Instruction, Kind
 from settlement.domain.fx.prices import prices_of, written_strike
@@ -78,7 +79,11 @@ def run_expiry(book: Book) -> ExpiryRun:
     held = by_series(book)
     prices = prices_of(book, {series.product for series in held})
     exercise = Exercise(book)
-    projected = net_deliveries(book, _delivered(book, held, exercise), prices)
+    groups, contracts = _added_up(book, _delivered(book, held, exercise), prices)
+    sizes = (Size(*key, contracts[key]) for key in sorted(groups))
+    if found := excesses(sizes, book.settings.pairs, prices):
+        raise TooLarge(found)
+    projected = _nets(book, groups, contracts, prices)
     trade_date = Calendar.of(book.settings).expiry(book.month)
     nets = _instructed(projected, book.month, trade_date)
     instructions = [net.instruction for net in nets if net.instruction]
@@ -148,6 +153,12 @@ def net_deliveries(
     book: Book, delivered: Iterable[SeriesRows], prices: Mapping[str, Decimal]
 ) -> list[Net]:
     """Sorted by clearing member, pair, kind and rate."""
+    return _nets(book, *_added_up(book, delivered, prices), prices)
+
+
+def _added_up(
+    book: Book, delivered: Iterable[SeriesRows], prices: Mapping[str, Decimal]
+) -> tuple[Mapping[Key, BySeries], Counter[Key]]:
     clearer = {member.id: member.clearing_member for member in book.members.values()}
     groups: dict[Key, dict[Series, list[Position]]] = defaultdict(dict)
     contracts: Counter[Key] = Counter()
@@ -160,6 +171,15 @@ def net_deliveries(
             long, short = _open_interest(rows)
             groups[key][series] = rows
             contracts[key] += (long - short) * series.direction
+    return groups, contracts
+
+
+def _nets(
+    book: Book,
+    groups: Mapping[Key, BySeries],
+    contracts: Counter[Key],
+    prices: Mapping[str, Decimal],
+) -> list[Net]:
     calendar, pairs = Calendar.of(book.settings), book.settings.pairs
     value_dates = {pair: calendar.value_date(book.month, pair) for pair in prices}
     return [

@@ -63,8 +63,7 @@ def status_report(work: Work, step: StepRow) -> None:
     statuses = {row.reference: row.state.value for row in rows}
     reports = ce051(terms.book, nets, day, statuses, meta.is_production(work.session))
     members = {net.clearing_member for net in nets}
-    calendar = terms.calendar
-    if day >= calendar.expiry(calendar.front_month(calendar.add_days(terms.trade_date, 1))):
+    if day >= terms.calendar.next_expiry(terms.trade_date):
         # The plain name now belongs to a later expiry.
         reports = (replace(r, name=r.name.replace(".XML", f"-{month}.XML")) for r in reports)
     publish(work, month, (report for report in reports if report.clearing_member in members))

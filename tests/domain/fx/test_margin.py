@@ -37,11 +37,27 @@ def test_without_a_history_the_minimum_applies_in_the_quote_currency():
     ]
 
 
-@pytest.mark.parametrize(("calls", "expected"), [(4, "USD 23,032.80"), (10, "USD 0")])
+@pytest.mark.parametrize(("calls", "expected"), [(4, "USD 61,752.80"), (10, "USD 96,800")])
 def test_futures_and_options_offset_at_the_final_price(calls, expected):
+    # Each assigned call loses 9,680, and each contract that is not offset needs 3,838.80.
     futures = "ALDFR P1 FCEU 10 0", "BIRLO P1 FCEU 0 10"
     options = f"GUMFR P1 OCEU C 1 0 {calls}", f"BIRLO P1 OCEU C 1 {calls} 0"
     assert [str(each.amount) for each in alders(book(*futures, *options))] == [expected]
+
+
+@pytest.mark.parametrize(
+    ("own", "others", "expected"),
+    [
+        ("C 1.05 1 0", "C 1.05 0 1", "USD 5,000"),  # a gain of 4,680 against the loss of 9,680
+        ("C 0.9 1 0", "C 0.9 0 1", "USD 0"),  # a net gain is no credit
+        ("P 1.1 0 1", "P 1.1 1 0", "USD 10,000"),  # an assigned put loses 320 more
+    ],
+)
+def test_the_loss_is_netted_over_the_pair(own, others, expected):
+    calls = "ALDFR P1 OCEU C 1 0 1", "BIRLO P1 OCEU C 1 1 0"
+    (margin,) = alders(book(*calls, f"GUMFR P1 OCEU {own}", f"BIRLO P1 OCEU {others}"))
+    assert str(margin.amount) == expected
+    assert ("lose" in margin.basis) == bool(margin.amount.amount)
 
 
 def test_no_instruction_means_no_margin():
