@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from sqlalchemy.orm import object_session
+
 from settlement.console.views.members import Member
 from settlement.console.wording import action_title
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN, State
@@ -10,9 +12,10 @@ from settlement.domain.fx.references import message_reference
 from settlement.service.areas import CASE_KINDS
 from settlement.service.delivery.case_kinds import Kind as Delivery
 from settlement.service.delivery.fin_messages import name_of
+from settlement.service.delivery.late_delivery import UNFUNDED
 from settlement.service.desk.case_kinds import Kind as Desk
 from settlement.service.payments.case_kinds import Kind as Payments
-from settlement.store.tables import CaseRow, InstructionRow, PaymentRow
+from settlement.store.tables import BatchRow, CaseRow, InstructionRow, PaymentRow
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,16 @@ def for_payment(payment: PaymentRow) -> Iterator[Offer]:
         yield Offer("resend", payment.reference)
     if payment.excess.amount:
         yield from _record(payment.reference, "returned")
+    if _may_have_been_bridged(payment):
+        yield from _record(payment.reference, "bridged")
+
+
+def _may_have_been_bridged(payment: PaymentRow) -> bool:
+    """Only the wait for these debits is charged on. The bill can come after they are paid."""
+    if not (payment.is_debit and payment.sent_at and (session := object_session(payment))):
+        return False
+    batch = session.get_one(BatchRow, payment.batch)
+    return batch.kind == UNFUNDED and batch.at_fault == "ccp"
 
 
 def for_member(member: Member, on_own_hold: bool, netted: bool) -> Iterator[Offer]:

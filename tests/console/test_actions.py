@@ -110,6 +110,24 @@ def test_the_desk_takes_every_action_that_a_page_offers(tmp_path):
     assert ACTIONS.keys() - taken == {"replay", "discard", "assign", "note", "close", "confirm"}
 
 
+def test_bridging_is_offered_only_on_a_debit_that_the_ccp_had_to_wait_for(tmp_path):
+    members = {"BIRLO": {"instructs": "never"}, "DOGNY": {"pays_debits": "10:15"}}
+    with rehearsed(
+        tmp_path / "console.db", at("20T12:00"), members, provider={"funds_ccp": False}
+    ) as console:
+        client = console.browser("operator1")
+
+        def offered(payment):
+            page = client.get(f"/payments/{payment}").raise_for_status()
+            return re.findall(r'href="(/act/[^"]*what=bridged[^"]*)"', page.text)
+
+        assert not offered("BIRLO-261120-A1-DEUR") and not offered("DOGNY-261120-B1-CUSD")
+        (link,) = offered("DOGNY-261120-B1-DEUR")
+        path, form = submit(client, unescape(link), reason="the bank's bill", fee="1000")
+        assert client.post(path, data=form).status_code == 303
+        assert "EUR 1,000 as what the CCP paid to bridge" in text_of(client.get("/requests"))
+
+
 def test_the_demo_steps_only_to_moments_at_which_something_happens(tmp_path):
     with rehearsed(tmp_path / "console.db") as console:
         client, stops = console.browser("operator1"), []
