@@ -1,4 +1,4 @@
-"""Run the service through seeded expiries, and check the five promises after each."""
+"""Run the service through seeded expiries, and check the six promises after each."""
 
 import argparse
 import json
@@ -12,8 +12,8 @@ from concurrent.futures import ProcessPoolExecutor
 from rich.console import Console
 from rich.progress import track
 
-from tests.promises.draw import draw
-from tests.promises.model import FRANKFURT
+from tests.promises.days import FRANKFURT
+from tests.promises.draw import draw, files
 from tests.promises.simulation import simulate
 
 _GIST = re.compile(
@@ -26,23 +26,25 @@ def judge(seed):
     try:
         outcome = simulate(draw(seed))
     except Exception:
-        return [traceback.format_exc()], Counter()
-    return outcome.faults, Counter(row.state for row in outcome.records.instructions)
+        return [traceback.format_exc()], Counter(), set()
+    return outcome.faults, Counter(row.state for row in outcome.records.instructions), outcome.deeds
 
 
 def run(seeds, jobs):
-    started, failed, states = time.monotonic(), [], Counter()
+    started, failed, states, deeds = time.monotonic(), [], Counter(), Counter()
     console = Console(stderr=True)
     with ProcessPoolExecutor(jobs) as pool:
         verdicts = zip(seeds, pool.map(judge, seeds, chunksize=5), strict=True)
         shown = {"console": console, "transient": True, "disable": not console.is_terminal}
-        for seed, (faults, ended) in track(verdicts, "Seeds", len(seeds), **shown):
+        for seed, (faults, ended, done) in track(verdicts, "Seeds", len(seeds), **shown):
             states += ended
+            deeds.update(done)
             if faults:
                 failed.append(seed)
                 print(f"seed {seed}: {faults[0]}", flush=True)
     print(f"{len(seeds):,} seeds in {time.monotonic() - started:.0f} s, {len(failed):,} failed")
-    print("instructions:", ", ".join(f"{count:,} {state}" for state, count in states.most_common()))
+    for title, counts in (("instructions", states), ("seeds with each deed", deeds)):
+        print(f"{title}:", ", ".join(f"{count:,} {name}" for name, count in counts.most_common()))
     if failed:
         print(f"To see the first: python -m tests.promises --replay {failed[0]}")
     return failed
@@ -50,13 +52,15 @@ def run(seeds, jobs):
 
 def replay(seed):
     drawn = draw(seed)
-    for name, text in drawn.files().items():
+    for name, text in files(drawn.final).items():
         if name not in ("accounts.csv", "rates.csv", "settlement.toml"):
             print(f"--- {name}\n{text}")
     print(f"--- scenario\n{json.dumps(drawn.scenario, indent=2)}\n\n--- the service")
     print(f"dies at {drawn.crashes:.0%} of its chances")
     for stopped, started in drawn.downtime:
         print(f"is down from {stopped} to {started}")
+    for deed in sorted(drawn.deeds):
+        print(f"at {deed.at}: {deed.name}", *deed.arguments[:1])
     outcome = simulate(drawn)
     print("\n--- messages and history, in Frankfurt time")
     lines = [
@@ -67,7 +71,7 @@ def replay(seed):
     lines += [(x.at, f"  {x.subject} {x.event}: {x.reason}") for x in outcome.records.history]
     for moment, line in sorted(lines, key=lambda line: line[0]):
         print(f"{moment.astimezone(FRANKFURT):%a %d %H:%M:%S} {line}")
-    print("\n--- verdict", *outcome.faults or ["The five promises hold."], sep="\n")
+    print("\n--- verdict", *outcome.faults or ["The six promises hold."], sep="\n")
     return outcome.faults
 
 

@@ -14,7 +14,7 @@ def debits_come_first(evidence):
         for debit in (debit for debit in debits if debit.member == row.member):
             sent = evidence.wire.payments.get(debit.reference)
             if debit.batch == row.batch or (sent and sent.place < credit.place):
-                met = sent.booked(credit.place) if sent else 0
+                met = evidence.moved(debit.reference, credit.place)
                 met += evidence.covered(debit.reference, credit.place)
                 if met < debit.amount:
                     yield (

@@ -2,10 +2,11 @@
 
 from datetime import timedelta
 
+from tests.promises.days import NOTICE, at, eve_of
 from tests.promises.evidence import FINAL, LEAVES_CLS
-from tests.promises.model import at, eve_of
+from tests.promises.inputs import final_from
 
-ANSWER_TIME = NOTICE = timedelta(minutes=30)
+ANSWER_TIME = timedelta(minutes=30)
 NETTING_TIME = timedelta(minutes=15)
 
 # Only a case that is about the trouble counts: not a claim, say, or the default itself.
@@ -15,13 +16,11 @@ BUYING = ("buy_in", "buy_in_failed", "order_unanswered")
 
 
 def _has_case(evidence, kinds, moment, member=None, value_date=None):
+    """A hold that is in the way counts only if somebody is paged for it."""
     return any(
-        case.kind in kinds
-        and case.member in (member, None)
-        and (value_date is None or case.value_date in (value_date, None))
-        and case.opened_at <= moment
-        and (case.closed_at is None or case.closed_at >= moment)
-        for case in evidence.records.cases
+        (value_date is None or case.value_date in (value_date, None))
+        and (case.urgent or case.kind != "hold")
+        for case in evidence.open_cases(kinds, moment, member)
     )
 
 
@@ -30,11 +29,13 @@ def _last_change(evidence, row, moment):
 
 
 def the_expiry_runs(evidence):
-    moment = evidence.first_chance(at(evidence.model.dates["expiry"], "22:30"))
-    ran = any(x.event == "expiry.run" and x.at <= moment for x in evidence.records.history)
-    excused = _has_case(evidence, ("expiry_blocked", "expiry_overdue"), moment)
-    if moment <= evidence.until and not ran and not excused:
-        yield f"the expiry had not run by {moment}"
+    for month, model in evidence.models.items():
+        if final := final_from(evidence, month):
+            moment = evidence.first_chance(max(final, at(model.dates["expiry"], "22:30")))
+            ran = month in evidence.runs and evidence.runs[month].at <= moment
+            excused = _has_case(evidence, ("expiry_blocked", "expiry_overdue"), moment)
+            if moment <= evidence.until and not ran and not excused:
+                yield f"{month} had not run by {moment}"
 
 
 def the_unmatched_are_rescinded(evidence):
@@ -48,7 +49,8 @@ def the_unmatched_are_rescinded(evidence):
         if moment <= evidence.until and not any(x and x.at <= moment for x in news):
             yield f"{row.reference} was neither matched nor rescinded at {moment}"
         default = evidence.defaults.get(row.member)
-        if cancel and cancel.place.at < min(deadline, default.at if default else deadline):
+        asked = [act.place for act in evidence.did("late_delivery", row.reference)]
+        if cancel and cancel.place.at < min([deadline, *(x.at for x in (default, *asked) if x)]):
             yield f"{row.reference} was rescinded at {cancel.place.at}, before the deadline"
 
 
@@ -82,9 +84,8 @@ def _just_begun(evidence, change, moment):
 
 
 def failed_deliveries_are_asked_for(evidence):
-    batches = {batch.reference: batch for batch in evidence.records.batches}
     for debit in (row for row in evidence.records.payments if row.direction == "debit"):
-        moment = evidence.first_chance(batches[debit.batch].opened_at)
+        moment = evidence.first_chance(evidence.batches[debit.batch].opened_at)
         sent, default = (
             evidence.wire.payments.get(debit.reference),
             evidence.defaults.get(debit.member),
@@ -105,16 +106,17 @@ def _debits(evidence):
 
 
 def unmet_debits_are_bought_in(evidence):
+    """A shortfall is not: it is what a buy-in has left over."""
     for debit in _debits(evidence):
-        moment = evidence.first_chance(debit.due_at)
-        paid = sum(amount for place, amount in debit.bookings.values() if place.at <= moment)
-        begun = any(cover.sent_at <= moment for cover in evidence.covers_of[debit.reference])
+        row = evidence.payments[debit.reference]
+        moment = evidence.first_chance(row.due_at)
+        paid = max(evidence.moved(row.reference, place) for place in evidence.during(moment))
+        begun = any(cover.sent_at <= moment for cover in evidence.covers_of[row.reference])
         if moment > evidence.until or paid >= debit.amount or begun:
             continue
-        # Downtime may end when nothing can be bought; the day's end has then opened its case.
-        after_hours = ("unsettled",) if moment > debit.due_at + evidence.grace else ()
-        kinds = (*BUYING, *HELD_UP, *after_hours)
-        if not _has_case(evidence, kinds, moment, evidence.member_of(debit)):
+        is_shortfall = evidence.batches[row.batch].kind == "shortfall"
+        kinds = (*BUYING, *HELD_UP, *["debit_unpaid"] * is_shortfall)
+        if not _has_case(evidence, kinds, moment, row.member):
             yield f"{debit.reference} was unmet at {moment}, with no buy-in and no case"
 
 
@@ -127,7 +129,7 @@ def no_buy_in_before_the_member_had_time(evidence):
 
 
 def what_is_open_has_a_case(evidence):
-    kinds = ("unsettled", *BUYING, *HELD_UP)
+    kinds = ("unsettled", "debit_unpaid", "credit_unconfirmed", *BUYING, *HELD_UP)
     still_open = [row for row in evidence.records.instructions if row.state not in FINAL]
     for row in (*still_open, *(batch for batch in evidence.records.batches if not batch.closed_at)):
         over = evidence.first_chance(at(row.value_date, "18:00")) <= evidence.until

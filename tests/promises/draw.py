@@ -1,12 +1,13 @@
-"""From a seed to a small book, everybody's behaviour, and the service's misfortunes."""
+"""From a seed to a small book, everybody's behaviour and deeds, and the service's misfortunes."""
 
 import random
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
-from pathlib import Path
+from typing import NamedTuple
 
-from tests.promises.model import DAY, LETTERS, at, eve_of, expiries, pair_of
+from tests.promises.days import DAY, at, eve_of
+from tests.promises.model import LETTERS, expiries, pair_of
 
 MONTHS = (
     "2026-11",  # winter
@@ -35,49 +36,72 @@ HEADERS = {
 }
 SETTINGS = '[ccp]\nbic = "CCPXDEF0XXX"\n\n[provider]\nbic = "PROVDEF0XXX"\n'
 MISTAKES = ("wrong_amount", "wrong_date", "reversed", "wrong_party")
+# The deeds of `meddling`, by when there is most for them to do.
+BEFORE_THE_DEADLINE = ("chase", "amend", "rescind_early", "rescind_early", "resend")
+AT_ANY_TIME = ("hold", "move_accounts", "resend", "record_paid", "settle_after_all")
+AFTERWARDS = (
+    *("reverse_booking", "settle_after_all") * 2,
+    *("record_paid", "record_bridged", "collect_claim", "send_money_back"),
+)
+
+
+class Deed(NamedTuple):
+    at: datetime
+    name: str
+    arguments: tuple = ()
 
 
 @dataclass(frozen=True)
 class Drawn:
     seed: int
-    month: str
-    tables: dict  # rows by table name
+    months: list
+    members: list
+    first: dict  # rows by table name, as they are loaded on S-6
+    final: dict  # as they are when exercise has closed
     scenario: dict
+    deeds: list
     downtime: list  # from and to; a restart takes no time
     crashes: float  # the chance of dying after each publish, and before each acknowledgement
 
-    def files(self):
-        texts = {"settlement.toml": SETTINGS}
-        for name, rows in self.tables.items():
-            lines = [HEADERS[name], *(",".join(map(str, row)) for row in rows)]
-            texts[f"{name}.csv"] = "\n".join(lines) + "\n"
-        return texts
 
-    def write_book(self, folder):
-        for name, text in self.files().items():
-            (Path(folder) / name).write_text(text, encoding="utf-8")
+def files(tables):
+    texts = {"settlement.toml": SETTINGS}
+    for name, rows in tables.items():
+        lines = [HEADERS[name], *(",".join(map(str, row)) for row in rows)]
+        texts[f"{name}.csv"] = "\n".join(lines) + "\n"
+    return texts
+
+
+def write_book(folder, tables):
+    folder.mkdir(exist_ok=True)
+    for name, text in files(tables).items():
+        (folder / name).write_text(text, encoding="utf-8")
 
 
 def draw(seed):
     dice = Dice(seed)
-    tables, scenario = dice.book(), dice.scenario()
+    final, scenario = dice.book(), dice.scenario()
     # The worst outage is too rare to be left to chance.
     downtime = dice.overnight_outage() if seed % 8 == 5 else dice.downtime()
-    return Drawn(seed, dice.month, tables, scenario, downtime, dice.mostly(0, 0.1, 0.3))
+    books = dice.mostly(final, dice.earlier(final)), final
+    deeds, crashes = [*dice.loads(), *dice.deeds()], dice.mostly(0, 0.1, 0.3)
+    return Drawn(seed, dice.months, dice.members, *books, scenario, deeds, downtime, crashes)
 
 
 class Dice(random.Random):
     def __init__(self, seed):
         super().__init__(seed)
-        self.month = self.choice(MONTHS)
-        self.dates = expiries()[self.month]
+        first = self.choice(MONTHS)
+        self.months = [month for month in expiries() if month >= first][: 1 + (seed % 12 == 7)]
         self.members = self.sample(sorted(CLEARING_MEMBERS), self.choice((2, 2, 3, 3, 4)))
         self.products = self.sample(PRODUCTS, self.choice((1, 2, 2, 3)))
         self.per_euro = {
-            currency: round(Decimal(rate) * self.randint(9500, 10500) / 10000, 4)
-            for currency, rate in PER_EURO.items()
+            currency: self._near(Decimal(rate), 500) for currency, rate in PER_EURO.items()
         }
         self.tables = {name: [] for name in HEADERS}
+
+    def _near(self, number, basis_points, decimals=4):
+        return round(number * (10000 + self.randint(-basis_points, basis_points)) / 10000, decimals)
 
     def mostly(self, usual, *others, unless=0.3):
         return self.choice(others) if self.random() < unless else usual
@@ -91,9 +115,20 @@ class Dice(random.Random):
             self._product(
                 letters, [(holder, account) for holder in holders for account in ("P1", "A1")]
             )
-        days = (self.dates["limit_1_from"] + n * DAY for n in range(0, 30, 3))
-        self.tables["rates"] = [(day, *self.per_euro.values()) for day in days]
+        first = expiries()[self.months[0]]["limit_1_from"]
+        self.tables["rates"] = [
+            (first + n * DAY, *(self._near(rate, 50) for rate in self.per_euro.values()))
+            for n in range(0, 35 * len(self.months), 3)
+        ]
         return {name: rows for name, rows in self.tables.items() if rows}
+
+    def earlier(self, final):
+        """With other prices, and a trade that is closed again before the expiry."""
+        prices = [(x, self._near(price, 100, 3)) for x, price in final["prices"]]
+        series, contracts = (f"FC{self.products[0]}", self.months[0], "", ""), self.randint(1, 9000)
+        buyer, seller = self.members[:2]
+        trade = [(buyer, "M1", *series, contracts, 0), (seller, "M1", *series, 0, contracts)]
+        return final | {"prices": prices, "positions": [*final["positions"], *trade]}
 
     def _member(self, member):
         access = self.mostly(("direct", ""), ("third_party", "AGNTGB20XXX"))
@@ -107,7 +142,7 @@ class Dice(random.Random):
         )
         self.tables["members"].append(row)
         self.tables["accounts"] += [
-            (member, x, "PAYBDEF0XXX", member + x) for x in LETTERS.values()
+            (member, x, f"P{x}DEF0XXX", member + x) for x in LETTERS.values()
         ]
 
     def _product(self, letters, accounts):
@@ -118,12 +153,13 @@ class Dice(random.Random):
         at_the_money, step = round(cross, decimals - 2), Decimal(100).scaleb(-decimals)
         price = self.mostly(round(cross, decimals), at_the_money)
         self.tables["prices"].append((f"FC{letters}", price))
-        self._series((f"FC{letters}", self.month, "", ""), accounts)
         options = [(side, at_the_money + n * step) for side in "CP" for n in (-5, 0, 5)]
-        for side, strike in self.sample(options, self.choice((0, 0, 1, 2))):
-            gain = (price - strike if side == "C" else strike - price) * 100_000
-            series = f"OC{letters}", self.month, side, strike
-            self._requests(series, self._series(series, accounts), gain)
+        for month in self.months:
+            self._series((f"FC{letters}", month, "", ""), accounts)
+            for side, strike in self.sample(options, self.choice((0, 0, 1, 2))):
+                gain = (price - strike if side == "C" else strike - price) * 100_000
+                series = f"OC{letters}", month, side, strike
+                self._requests(series, self._series(series, accounts), gain)
 
     def _series(self, series, accounts):
         held = {}
@@ -139,7 +175,8 @@ class Dice(random.Random):
         thresholds = self.tables["thresholds"]
         threshold = (*account, series[0], 1000)
         if self.random() < 0.5:
-            when = f"{self.dates['expiry']}T{self.mostly('15:30:00', '16:00:00', '16:00:01')}"
+            day = expiries()[series[1]]["expiry"]
+            when = f"{day}T{self.mostly('15:30:00', '16:00:00', '16:00:01')}"
             action = "abandon" if gain >= 1000 else "exercise" if gain <= 0 else None
             if action:
                 self.tables["exercises"].append(
@@ -185,20 +222,56 @@ class Dice(random.Random):
             behaviour["defaults_at"] = self._moment().isoformat()
         return behaviour
 
-    def _value_date(self):
-        return self.dates[pair_of(f"FC{self.choice(self.products)}")]
+    def _dates(self):
+        """An expiry day, and one of its value dates."""
+        dates = expiries()[self.choice(self.months)]
+        return dates["expiry"], dates[pair_of(f"FC{self.choice(self.products)}")]
 
     def _moment(self):
         """At or near a time when something happens."""
-        day = self._value_date()
-        moments = [
-            *(at(self.dates["expiry"], clock) for clock in ("15:00", "22:30")),
+        expiry, day = self._dates()
+        return self._around(
+            *(at(expiry, clock) for clock in ("15:00", "22:30")),
             *(at(eve_of(day), clock) for clock in ("07:00", "12:00", "22:00", "23:00", "23:59")),
             *(at(day, clock) for clock in ("01:00", "07:00", "08:00", "09:00", "10:00", "18:00")),
-        ]
-        return self.choice(moments) + timedelta(
-            seconds=self.mostly(0, -1, 1, -600, 420, unless=0.7)
         )
+
+    def _around(self, *moments):
+        seconds = self.mostly(0, -1, 1, -600, 420, unless=0.7)
+        return self.choice(moments) + timedelta(seconds=seconds)
+
+    def loads(self):
+        """Mostly the feed sends the final book in time. Otherwise the loaded one is stale."""
+        for month in self.months:
+            dates = expiries()[month]
+            expiry, eve = dates["expiry"], eve_of(dates["settlement_day"])
+            if month != self.months[0]:
+                yield Deed(
+                    at(expiries()[self.months[0]]["limit_2_from"], "19:00"), "load", (month,)
+                )
+            if self.random() < 0.2:
+                night = self._around(at(dates["limit_2_from"], "22:00"), at(expiry, "16:00"))
+                yield Deed(night, "load", (month, True))
+            late = self._around(*(at(x, y) for x in (expiry, eve) for y in ("07:00", "22:30")))
+            late = max(late, at(expiry, "19:00"))
+            yield self.mostly(
+                Deed(at(expiry, "16:01"), "load", (month, True)),
+                *[Deed(late, "load", (month, True)), Deed(late, "confirm", (month,))] * 3,
+                Deed(at(expiry, "15:59"), "load", (month, True)),
+                unless=0.15,
+            )
+
+    def deeds(self):
+        for _ in range(self.choice((0, 0, 2, 4, 6, 9))):
+            _, day = self._dates()
+            eve = [at(eve_of(day), clock) for clock in ("06:00", "12:00", "22:00")]
+            after = [at(day + n * DAY, x) for n in (0, 0, 3) for x in ("08:30", "10:20", "19:00")]
+            choices = (
+                Deed(self._around(*eve), self.choice(BEFORE_THE_DEADLINE)),
+                Deed(self._moment(), self.choice(AT_ANY_TIME)),
+                Deed(self._around(*after), self.choice(AFTERWARDS)),
+            )
+            yield self.choices(choices, (1, 2, 3))[0]
 
     def downtime(self):
         spans = []
@@ -209,5 +282,5 @@ class Dice(random.Random):
         return spans
 
     def overnight_outage(self):
-        day = self._value_date()
+        _, day = self._dates()
         return [(at(eve_of(day), "22:00"), at(day, self.choice(("09:45", "10:30", "17:45"))))]

@@ -6,18 +6,18 @@ from tests.promises.evidence import key_of, shown, total
 
 
 def positions_are_delivered_once(evidence):
-    if not evidence.records.nets:
-        return  # whether the expiry should have run is a matter of deadlines
-    model, found = evidence.model, defaultdict(list)
+    found = defaultdict(list)
     for net, holding, long, short in evidence.delivered:
         found[holding].append((long, short))
+        model = evidence.models[net.month]
         if holding not in model.positions or key_of(net) != model.net_of(holding):
             yield f"{holding} does not belong in the net {key_of(net)}"
-    for holding, (_, held_short) in model.positions.items():
-        (long, short), *more = found[holding] or [(0, 0)]
-        short_fits = 0 <= short <= held_short if holding.put_call else short == held_short
-        if more or long != model.delivered_long(holding) or not short_fits:
-            yield f"{holding} holds {model.positions[holding]} and delivers {found[holding]}"
+    for month in evidence.runs:  # whether the others should have run is a matter of deadlines
+        for holding, held in evidence.models[month].positions.items():
+            (long, short), *more = found[holding] or [(0, 0)]
+            short_fits = 0 <= short <= held[1] if holding.put_call else short == held[1]
+            if more or long != evidence.delivered_long(holding) or not short_fits:
+                yield f"{holding} holds {held} and delivers {found[holding]}"
 
 
 def assigned_equals_exercised(evidence):
@@ -48,13 +48,14 @@ def messages_say_what_is_owed(evidence):
         if (key := evidence.net_of.get(fin.reference[:12])) is None:
             yield f"{fin.reference} belongs to no net"
             continue
-        member, (pays, receives) = evidence.model.members[key.member], (fin.bought, fin.sold)
+        member = evidence.models[key.month].members[key.member]
+        pays, receives = fin.bought, fin.sold
         if fin.queue != "provider" and member.get("mt300_view") == "member":
             pays, receives = receives, pays
         said, owed = total([dict([receives]), {pays[0]: -pays[1]}]), evidence.owed.get(key, {})
         if said != owed:
             yield f"{fin.reference} gives {key.member} {shown(said)}, not {shown(owed)}"
-        terms = member["bic"], key.rate, evidence.model.dates[key.pair]
+        terms = member["bic"], key.rate, key.value_date
         addressed = fin.queue in ("provider", f"member.{key.member}")
         if (fin.party, fin.rate, fin.value_date) != terms or not addressed:
             yield f"{fin.reference} on {fin.queue} has the wrong party, rate or value date"
@@ -65,8 +66,8 @@ def the_ccp_is_flat(evidence):
     for fin in evidence.wire.advices.values():
         if fin.operation == "NEWT":
             by_day[fin.value_date] += [dict([fin.sold]), {fin.bought[0]: -fin.bought[1]}]
-    for net in (net for net in nets if net.closed_out):
-        by_day[evidence.model.dates[net.pair]].append(evidence.owed.get(key_of(net), {}))
+    for key in (key_of(net) for net in nets if net.closed_out):
+        by_day[key.value_date].append(evidence.owed.get(key, {}))
     for day, amounts in by_day.items():
         if left := total(amounts):
             yield f"on {day} the CCP is left to pay {shown(left)}"

@@ -3,14 +3,26 @@
 from collections import Counter, defaultdict
 from decimal import Decimal
 
-from tests.promises.evidence import FINAL, LEAVES_CLS, grouped, key_of, negated, shown, total
+from tests.promises.evidence import (
+    FINAL,
+    LEAVES_CLS,
+    MONEY_ONLY,
+    grouped,
+    key_of,
+    negated,
+    shown,
+    total,
+)
 
 
 def never_in_cls_and_outside_it(evidence):
+    """What is found to have settled after it had left CLS is undone by a correction."""
     for row in evidence.records.instructions:
-        settled = evidence.said(row, "STLD") is not None
-        if settled and row.batch:
-            yield f"{row.reference} settled in CLS and is also in {row.batch}"
+        settled = evidence.settled_in_cls(row)
+        if row.state == "stopped" and evidence.open_cases(("stopped",), evidence.until, row.member):
+            continue
+        if bool(settled and row.batch) != bool(row.reversed_in):
+            yield f"{row.reference} is in {row.batch}, and its STLD is {settled}"
         if settled != (row.state == "settled_cls"):
             yield f"{row.reference} is {row.state}, and the provider's STLD is {settled}"
         if row.state in FINAL[1:] and not row.batch:
@@ -40,11 +52,12 @@ def batches_are_the_net_of_what_failed(evidence):
     records, owed, asked = evidence.records, defaultdict(list), defaultdict(list)
     for row in records.instructions:
         owed[row.batch].append(evidence.legs_of(row))
-    for net in (net for net in records.nets if net.closed_out):
-        owed[net.member, evidence.model.dates[net.pair]].append(evidence.owed.get(key_of(net), {}))
+        owed[row.reversed_in].append(negated(evidence.legs_of(row)))
+    for key in (key_of(net) for net in records.nets if net.closed_out):
+        owed[key.member, key.value_date].append(evidence.owed.get(key, {}))
     for row in records.payments:
         asked[row.batch].append({row.currency: row.amount * (-1) ** (row.direction == "debit")})
-    for batch in records.batches:
+    for batch in (batch for batch in records.batches if batch.kind not in MONEY_ONLY):
         key = (batch.member, batch.value_date) if batch.kind == "close_out" else batch.reference
         if (due := total(owed[key])) != (found := total(asked[batch.reference])):
             yield f"{batch.reference} moves {shown(found)} instead of {shown(due)}"
@@ -54,7 +67,7 @@ def payments_are_as_recorded(evidence):
     yield from (f"{each} was sent again with other details" for each in evidence.wire.conflicts)
     for sent in evidence.wire.payments.values():
         row = evidence.payments.get(sent.reference)
-        bic = row and evidence.model.members[row.member]["bic"]
+        bic = row and evidence.models[row.run].members[row.member]["bic"]
         terms = row and (row.direction == "debit", row.currency, bic)
         if terms != (sent.is_debit, sent.currency, sent.member_bic) or sent.amount > row.amount:
             yield f"{sent.reference} went to the bank, and the service has no such payment"
@@ -69,26 +82,35 @@ def a_credit_is_spent_once(evidence):
     """On a buy-in, or by paying it out."""
     spent = Counter({x.reference: x.amount for x in evidence.wire.payments.values()})
     for cover in evidence.records.covers:
-        order = evidence.wire.orders.get(cover.reference)
-        spent[cover.credit] += order.paid() if order else cover.bought
+        spent[cover.credit] += evidence.spent_on(cover)
     for row in evidence.records.payments:
         if spent[row.reference] > row.amount:
             yield f"{row.reference} is {row.amount:,}, and {spent[row.reference]:,} has gone out"
 
 
-def _booked(payment):
+def _moved(evidence, row):
     """Positive towards the member."""
-    return {payment.currency: -payment.booked() if payment.is_debit else payment.booked()}
+    amount = evidence.moved(row.reference)
+    return {row.currency: -amount if row.direction == "debit" else amount}
 
 
 def _settled_in_cls(evidence, instructions):
-    return total(evidence.legs_of(row) for row in instructions if evidence.said(row, "STLD"))
+    return total(map(evidence.legs_of, filter(evidence.settled_in_cls, instructions)))
 
 
 def the_ledger_counts_each_movement_once(evidence):
+    """What a dealer has filled is cash only once a bank has booked it."""
+    orders, records = evidence.wire.orders.values(), evidence.records
+    dealt = total({x.currency: x.amount} for order in orders for x in order.bookings.values())
+    filled = [
+        leg
+        for x in orders
+        for leg in ({x.buy_currency: -x.bought()}, {x.pay_currency: x.paid()}, {"EUR": x.fee()})
+    ]
     paid_out = {
-        "bank": total(map(_booked, evidence.wire.payments.values())),
-        "cls": _settled_in_cls(evidence, evidence.records.instructions),
+        "bank": total([negated(dealt), *(_moved(evidence, row) for row in records.payments)]),
+        "market": total([dealt, *filled]),
+        "cls": _settled_in_cls(evidence, (x for x in records.instructions if x.state != "stopped")),
     }
     for account, amounts in paid_out.items():
         if (booked := negated(evidence.balance(account))) != amounts:
@@ -100,7 +122,7 @@ def members_exchange_what_they_owe(evidence):
     records = evidence.records
     instructions = grouped(records.instructions, "member")
     busy = {row.member for row in records.instructions if row.state not in FINAL}
-    busy |= {batch.member for batch in records.batches if not batch.closed_at}
+    busy |= {x.member for x in records.batches if not x.closed_at and x.kind not in MONEY_ONLY}
     for member in sorted({net.member for net in records.nets} - busy):
         owed = total(legs for key, legs in evidence.owed.items() if key.member == member)
         got = total(
@@ -115,24 +137,35 @@ def members_exchange_what_they_owe(evidence):
 
 
 def _outside_cls(evidence, member):
+    """A shortfall counts as it is asked for, and a refund is of costs, not of a delivery."""
     for row in (row for row in evidence.records.payments if row.member == member):
-        if payment := evidence.wire.payments.get(row.reference):
-            yield _booked(payment)
+        yield _moved(evidence, row)
+        kind = evidence.batches[row.batch].kind
+        if kind == "refund" and row.closed_at:
+            yield {"EUR": -row.amount}
+        elif kind == "refund":
+            covers = (x for x in evidence.records.covers if x.credit == row.reference)
+            yield {"EUR": -evidence.moved(row.reference) - sum(map(evidence.spent_on, covers))}
+        elif kind == "shortfall" and not row.closed_at:
+            met = evidence.moved(row.reference) + evidence.covered(row.reference)
+            yield {"EUR": met - row.amount}
         for cover in evidence.covers_of[row.reference]:
             if order := evidence.wire.orders.get(cover.reference):
                 yield {order.pay_currency: order.paid(), order.buy_currency: -order.bought()}
 
 
 def _left_over(evidence, member):
-    """What a person has yet to collect or give back."""
+    """What a person has collected or given back, or has yet to."""
     for charge in evidence.records.charges:
-        if (charge.member, charge.kind) == (member, "shortfall"):
+        if (charge.member, charge.kind) == (member, "shortfall") and not charge.debited:
             yield {"EUR": -charge.amount_eur}
     for case in evidence.records.cases:
         if (case.member, case.kind, case.closed_at) == (member, "late_money", None):
             yield {currency: Decimal(amount) for currency, amount in case.amounts}
-    if member in evidence.defaults:
-        yield negated(evidence.balance(f"estate:{member}"))
+    for act in evidence.did("record", what="returned"):
+        if (row := evidence.payments[act.subject]).member == member:
+            yield {row.currency: act.details["sent_back"]}
+    yield evidence.kept_from(member)
 
 
 CHECKS = (

@@ -7,25 +7,32 @@ from tempfile import TemporaryDirectory
 
 from settlement.intake import read_book
 from settlement.rehearsal import rehearse
+from settlement.rehearsal.feed import Feed
 from settlement.simulator import Scenario
 from tests.promises.checker import check
+from tests.promises.days import DAY
+from tests.promises.draw import write_book
 from tests.promises.evidence import FINAL
+from tests.promises.meddling import Meddlers
+from tests.promises.model import expiries
 from tests.promises.records import read_records, rows
 from tests.promises.wire import Sent
 
-# The simulated parties are late and careless but never lie, so these cases show a fault of ours.
-NEVER_NEEDED = (
-    "step_failed",
-    "dead_letter",
-    "ledger_break",
-    "unexpected",
-    "stopped",
-    "nak",
-    "hold",
-    "no_account",
-    "no_statement",
-    "expiry_blocked",
-)
+# The simulated parties are late and careless but never lie. So each of these cases shows a fault
+# of ours, unless one of the deeds beside it was done.
+NEVER_NEEDED = {
+    "step_failed": (),
+    "dead_letter": (),
+    "nak": (),
+    "no_account": (),
+    "no_statement": (),
+    "expiry_blocked": (),
+    "deal_unconfirmed": (),
+    "ledger_break": ("record_paid", "pay_again", "settle_after_all"),
+    "unexpected": ("reverse_booking",),
+    "stopped": ("settle_after_all",),
+    "hold": ("hold", "reverse_booking"),
+}
 
 
 class Crash(BaseException):
@@ -38,6 +45,7 @@ class Outcome:
     surprises: list  # not against a promise, yet not how this scenario should end
     traffic: list
     records: object
+    deeds: set  # the names of those that found something to do
 
     @property
     def faults(self):
@@ -45,56 +53,75 @@ class Outcome:
 
 
 def simulate(drawn):
-    with TemporaryDirectory() as folder:
-        drawn.write_book(folder)
-        book = read_book(Path(folder), drawn.month).book
-        with rehearse(book, Scenario(**drawn.scenario)) as stage:
-            ordeal = Ordeal(stage, drawn)
+    with TemporaryDirectory() as name:
+        write_book(folder := Path(name) / "first", drawn.first)
+        book, scenario = read_book(folder, drawn.months[0]).book, Scenario(**drawn.scenario)
+        with rehearse(book, scenario, feed=Feed(reloads=False)) as stage:
+            meddlers = Meddlers(stage, drawn, name)
+            ordeal = Ordeal(stage, drawn, meddlers)
             ordeal.run()
             traffic = [Sent(at, x.queue, x.type, x.body) for at, x in stage.traffic]
             with stage.store.connect() as connection:
                 breaches = check(
                     folder,
-                    drawn.month,
+                    drawn.months[0],
                     traffic,
                     connection,
                     until=stage.clock(),
                     downtime=drawn.downtime,
                     seen=ordeal.seen,
+                    acts=meddlers.acts,
                 )
                 records = read_records(connection)
-    return Outcome(breaches, list(_surprises(drawn, records)), traffic, records)
+    surprises = list(_surprises(drawn, records, meddlers.done))
+    return Outcome(breaches, surprises, traffic, records, meddlers.done)
 
 
-def _surprises(drawn, records):
-    yield from (f"case {x.kind}: {x.reason}" for x in records.cases if x.kind in NEVER_NEEDED)
+def _surprises(drawn, records, deeds):
+    for case in records.cases:
+        if case.kind in NEVER_NEEDED and deeds.isdisjoint(NEVER_NEEDED[case.kind]):
+            yield f"case {case.kind}: {case.reason}"
     provider, market = drawn.scenario["provider"], drawn.scenario["market"]
     can_buy = provider["buys"] or (market["open"] and market["depth"] == "1")
     if can_buy and not provider["silent"]:
-        unfinished = [row.reference for row in records.instructions if row.state not in FINAL]
-        unfinished += [batch.reference for batch in records.batches if not batch.closed_at]
-        if unfinished:
-            yield f"nothing stood in the way, and these are still open: {', '.join(unfinished)}"
+        # A shortfall that the member does not pay holds up all that it is owed.
+        short = {x.member for x in records.batches if x.kind == "shortfall" and not x.closed_at}
+        unfinished = [row for row in records.instructions if row.state not in FINAL]
+        unfinished += [batch for batch in records.batches if not batch.closed_at]
+        if names := [row.reference for row in unfinished if row.member not in short]:
+            yield f"nothing stood in the way, and these are still open: {', '.join(names)}"
 
 
 class Ordeal:
     """Keeps the service down as drawn, and kills it between commit, publish and acknowledge."""
 
-    def __init__(self, stage, drawn):
-        self.stage, self.drawn, self.seen = stage, drawn, []
+    def __init__(self, stage, drawn, meddlers):
+        self.stage, self.drawn, self.meddlers, self.seen = stage, drawn, meddlers, []
         self._dice = random.Random(drawn.seed)
         self._publish, self._ack = stage.network.publish, stage.network.ack
         stage.network.publish, stage.network.ack = self._publish_then_die, self._die_before_ack
 
     def run(self):
-        stage = self.stage
+        stage, days = self.stage, [expiries()[month]["expiry"] for month in self.drawn.months]
         for stopped, started in self.drawn.downtime:
-            self._survive(stage.run_to, stopped)
+            self._run_to(stopped)
             self._note_history()
             stage.stop_service()
-            stage.run_to(started)
+            self._run_to(started)
             self._survive(stage.start_service)
-        self._survive(stage.run_to, max(stage.end, stage.clock()))
+        self._run_to(max(stage.end + (days[-1] - days[0]), stage.clock()))
+        while self.meddlers.agenda:
+            self._run_to(min(self.meddlers.agenda).at + DAY)
+
+    def _run_to(self, moment):
+        """Operators go on while no worker runs, as the console does."""
+        agenda = self.meddlers.agenda
+        while agenda and (deed := min(agenda)).at <= moment:
+            agenda.remove(deed)
+            self._survive(self.stage.run_to, deed.at)
+            self.meddlers.do(deed)
+            self._survive(self.stage.settle)
+        self._survive(self.stage.run_to, moment)
 
     def _survive(self, action, *arguments):
         crashed = False

@@ -14,7 +14,7 @@ SEEDS, QUICK = range(200), 20
 @pytest.mark.parametrize(
     "seed", [pytest.param(seed, marks=[pytest.mark.long] * (seed >= QUICK)) for seed in SEEDS]
 )
-def test_the_five_promises_hold(seed):
+def test_the_six_promises_hold(seed):
     assert simulate(draw(seed)).faults == [], f"python -m tests.promises --replay {seed}"
 
 
@@ -37,7 +37,7 @@ def python(*arguments):
 def test_a_replay_tells_the_same_story_each_time():
     story = python("-m", "tests.promises", "--replay", "2")
     assert story == python("-m", "tests.promises", "--replay", "2")
-    assert all(part in story for part in ("positions.csv", "MT304", "The five promises hold."))
+    assert all(part in story for part in ("positions.csv", "MT304", "The six promises hold."))
 
 
 def test_the_command_runs_any_range_of_seeds():

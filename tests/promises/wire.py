@@ -2,6 +2,7 @@
 
 import json
 import re
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -51,37 +52,87 @@ class Fin(NamedTuple):
 class Status(NamedTuple):
     place: Place
     code: str
+    why: str | None
+
+
+class Sending(NamedTuple):
+    place: Place
+    value_date: date
+    account: tuple[str, str]  # the bank, and the number there
+
+
+class Booking(NamedTuple):
+    place: Place
+    booked_at: datetime
+    currency: str
+    amount: Decimal
+
+
+class Answer(NamedTuple):
+    place: Place
+    bought: Decimal
+    paid: Decimal
+    fee: Decimal
+
+
+class Statement(NamedTuple):
+    reference: str
+    queue: str
+    member: str
+    owed: Decimal  # a refund is negative
+
+
+class Exposure(NamedTuple):
+    place: Place
+    member: str
+    month: str
+    day: date
+    amount: Decimal
+    breach: int
 
 
 @dataclass
 class Payment:
     reference: str
     place: Place  # of the first sending
+    written_at: datetime
     is_debit: bool
     member_bic: str
-    value_date: date
     currency: str
     amount: Decimal
     due_at: datetime | None
-    bookings: dict[str, tuple[Place, Decimal]] = field(default_factory=dict)  # by the bank's id
+    sendings: list[Sending]
+    bookings: dict[tuple, Booking] = field(default_factory=dict)  # a reversal is negative
 
-    def booked(self, before=None):
-        return sum(x for place, x in self.bookings.values() if before is None or place < before)
+    def booked(self):
+        return sum(booking.amount for booking in self.bookings.values())
 
 
 @dataclass
 class Order:
     reference: str
     place: Place
+    value_date: date
     buy_currency: str
+    amount: Decimal
     pay_currency: str
-    answers: dict[str, tuple[Place, Decimal, Decimal]] = field(default_factory=dict)  # by its fills
+    pay_limit: Decimal | None
+    reference_rate: Decimal
+    answers: dict[str, Answer] = field(default_factory=dict)  # by its fills
+    bookings: dict[tuple, Booking] = field(default_factory=dict)  # positive towards the CCP
+
+    @property
+    def currencies(self):
+        return self.buy_currency, self.pay_currency
 
     def bought(self, before=None):
-        return sum(x for place, x, _ in self.answers.values() if before is None or place < before)
+        return sum(x.bought for x in self.answers.values() if before is None or x.place < before)
 
     def paid(self):
-        return sum(x for _, _, x in self.answers.values())
+        return sum(x.paid for x in self.answers.values())
+
+    def fee(self):
+        return sum(x.fee for x in self.answers.values())
 
 
 class Wire:
@@ -90,9 +141,9 @@ class Wire:
     def __init__(self, traffic):
         self.advices, self.confirmations = {}, {}  # MT304 and MT300, by reference
         self.statuses = defaultdict(list)  # by the reference of the NEWT
-        self.payments, self.orders = {}, {}
+        self.payments, self.orders, self.statements, self.exposures = {}, {}, {}, []
         self.conflicts = []  # references that were used for two different things
-        self._terms = {}
+        self._terms, self._times = {}, [sent.at for sent in traffic]
         for number, sent in enumerate(traffic):
             if not sent.queue.startswith("sim."):
                 self._read(sent, Place(number, sent.at))
@@ -105,33 +156,48 @@ class Wire:
                 self._keep(known, fin, fin[1:])
             case "pacs.009" | "pacs.010":
                 payment = read_payment(sent, place)
+                if earlier := self.payments.get(payment.reference):
+                    earlier.sendings += payment.sendings
                 terms = payment.is_debit, payment.member_bic, payment.currency, payment.amount
                 self._keep(self.payments, payment, terms)
             case "fx.order":
-                terms = json.loads(sent.body)
-                order = Order(
-                    terms["reference"], place, terms["buy_currency"], terms["pay_currency"]
-                )
-                self._keep(self.orders, order, (sent.queue, terms))
+                self._keep(self.orders, read_order(sent, place), (sent.queue, sent.body))
+            case "statement":
+                self._keep(self.statements, read_statement(sent), sent.body)
+            case "CE055":
+                self.exposures.append(read_exposure(sent, place))
             case "fxtr.008":
                 xml = Xml(sent.body)
-                self.statuses[xml["OrgtrRef"]].append(Status(place, xml["StsCd/Cd"]))
+                status = Status(place, xml["StsCd/Cd"], xml["SubStsCd"])
+                self.statuses[xml["OrgtrRef"]].append(status)
             case "camt.054":
-                xml = Xml(sent.body)
-                bookings = self.payments[xml["EndToEndId"]].bookings
-                bookings.setdefault(xml["AcctSvcrRef"], (place, Decimal(xml["Ntry/Amt"])))
+                self._book(Xml(sent.body), place)
             case "fx.execution":
                 answer = json.loads(sent.body)
                 totals = (sum(Decimal(x[k]) for x in answer["fills"]) for k in ("bought", "paid"))
-                self.orders[answer["order"]].answers.setdefault(str(answer), (place, *totals))
+                answers = self.orders[answer["order"]].answers
+                answers.setdefault(str(answer), Answer(place, *totals, Decimal(answer["fee_eur"])))
 
     def _keep(self, known, message, terms):
         known.setdefault(message.reference, message)
         if self._terms.setdefault(message.reference, terms) != terms:
             self.conflicts.append(message.reference)
 
+    def _book(self, xml, place):
+        name, amount, direction = xml["EndToEndId"], xml.find("Ntry/Amt"), xml["CdtDbtInd"]
+        payment = self.payments.get(name)
+        forwards = "DBIT" if payment and not payment.is_debit else "CRDT"
+        signed = Decimal(amount.text) * (1 if direction == forwards else -1)
+        booked_at = datetime.fromisoformat(xml["BookgDt/DtTm"])
+        bookings = (payment or self.orders[name]).bookings
+        booking = Booking(place, booked_at, amount.get("Ccy"), signed)
+        bookings.setdefault((xml["AcctSvcrRef"], direction), booking)
+
     def first_status(self, reference, *codes):
-        return next((x.place for x in self.statuses.get(reference, ()) if x.code in codes), None)
+        return next((x for x in self.statuses.get(reference, ()) if x.code in codes), None)
+
+    def count_until(self, moment):
+        return bisect_right(self._times, moment)
 
 
 class Xml:
@@ -168,13 +234,48 @@ def read_payment(sent, place):
     xml, is_debit = Xml(sent.body), sent.type == "pacs.010"
     amount, day = xml.find("IntrBkSttlmAmt"), xml["IntrBkSttlmDt"]
     due = f"{day}T{xml['TillTm']}" if xml["TillTm"] else xml["InstrForDbtrAgt"]
+    member = "Dbtr" if is_debit else "Cdtr"
+    account = xml[f"{member}Agt/FinInstnId/BICFI"], xml[f"{member}Acct/Id/Othr/Id"]
     return Payment(
         xml["EndToEndId"],
         place,
+        datetime.fromisoformat(xml["CreDtTm"]),
         is_debit,
-        xml[f"{'Dbtr' if is_debit else 'Cdtr'}/FinInstnId/BICFI"],
-        date.fromisoformat(day),
+        xml[f"{member}/FinInstnId/BICFI"],
         amount.get("Ccy"),
         Decimal(amount.text),
         datetime.fromisoformat(due.removeprefix("/DUE/")) if due else None,
+        [Sending(place, date.fromisoformat(day), account)],
+    )
+
+
+def read_order(sent, place):
+    terms = json.loads(sent.body)
+    return Order(
+        terms["reference"],
+        place,
+        date.fromisoformat(terms["value_date"]),
+        terms["buy_currency"],
+        Decimal(terms["buy_amount"]),
+        terms["pay_currency"],
+        terms["pay_limit"] and Decimal(terms["pay_limit"]),
+        Decimal(terms["reference_rate"]),
+    )
+
+
+def read_statement(sent):
+    told = json.loads(sent.body)
+    owed = Decimal(told["claimed_eur"]) - Decimal(told["refunded_eur"])
+    return Statement(told["reference"], sent.queue, told["member"], owed)
+
+
+def read_exposure(sent, place):
+    xml = Xml(sent.body)
+    return Exposure(
+        place,
+        sent.queue.removeprefix("member."),
+        xml["nextExpDat"][:7],
+        date.fromisoformat(xml["rptEffDat"]),
+        Decimal(xml["projStlmAmnt"]),
+        int(xml["brchLevel"]),
     )
