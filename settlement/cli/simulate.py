@@ -49,9 +49,10 @@ def simulate(
     prefix: Prefix = "fxsettle",
     confirm_prices: ConfirmPrices = False,
 ) -> None:
-    """Run the real service from S-6 against simulated parties. Exits with 1 if anything stays open.
+    """Run the real service from S-6 against simulated parties.
 
-    A run keeps to queues and tables of its own, and removes them.
+    Exits with 1 if a delivery stays open. A run keeps to queues and tables of its own, and
+    removes them.
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it still clears up
     with progress() as show:

@@ -3,16 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from sqlalchemy.orm import object_session
-
 from settlement.console.views.members import Member
 from settlement.console.wording import action_title
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN, State
 from settlement.domain.fx.references import message_reference
 from settlement.service.areas import CASE_KINDS
+from settlement.service.delivery import bridging
 from settlement.service.delivery.case_kinds import Kind as Delivery
 from settlement.service.delivery.fin_messages import name_of
-from settlement.service.delivery.late_delivery import UNFUNDED
 from settlement.service.desk.case_kinds import Kind as Desk
 from settlement.service.payments.case_kinds import Kind as Payments
 from settlement.store.tables import BatchRow, CaseRow, InstructionRow, PaymentRow
@@ -78,23 +76,15 @@ def for_instruction(row: InstructionRow) -> Iterator[Offer]:
         yield from _record(reference, "settled", "not_settled")
 
 
-def for_payment(payment: PaymentRow) -> Iterator[Offer]:
+def for_payment(payment: PaymentRow, batch: BatchRow) -> Iterator[Offer]:
     if payment.closed_at is None:
         yield from _record(payment.reference, "paid")
     if payment.closed_at is None and payment.sent_at:
         yield Offer("resend", payment.reference)
     if payment.excess.amount:
         yield from _record(payment.reference, "returned")
-    if _may_have_been_bridged(payment):
-        yield from _record(payment.reference, "bridged")
-
-
-def _may_have_been_bridged(payment: PaymentRow) -> bool:
-    """Only the wait for these debits is charged on. The bill can come after they are paid."""
-    if not (payment.is_debit and payment.sent_at and (session := object_session(payment))):
-        return False
-    batch = session.get_one(BatchRow, payment.batch)
-    return batch.kind == UNFUNDED and batch.at_fault == "ccp"
+    if payment.is_debit and payment.sent_at and bridging.applies_to(batch):
+        yield from _record(payment.reference, "bridged")  # the bill can come after it is paid
 
 
 def for_member(member: Member, on_own_hold: bool, netted: bool) -> Iterator[Offer]:

@@ -20,7 +20,7 @@ from settlement.store.tables import UNMET_DEBIT, InstructionRow, PaymentRow, Ste
 
 _PARTIES = {BANK: "the banks book payments", MARKET: "the market answers"}
 # They mostly find nothing to do.
-_CHECKS = (Step.BOOK_DUE, Step.CHECK_INPUTS, Step.CHECK_CLS, Step.FOLLOW_UP)
+_CHECKS = (Step.BOOK_DUE, Step.CHECK_INPUTS, Step.CHECK_CLS, Step.FOLLOW_UP, Step.CHECK_DEAL)
 
 
 class Outlook(NamedTuple):

@@ -18,7 +18,15 @@ PAYMENT_COLUMNS = (
     *("clearing_member", "value_date", "direction", "currency", "amount", "status"),
     *("sent_at", "confirmed_at", "reference", "amount_paid"),
 )
-CHARGE_COLUMNS = ("clearing_member", "value_date", "kind", "amount_eur", "borne_by", "statement")
+CHARGE_COLUMNS = (
+    "clearing_member",
+    "value_date",
+    "kind",
+    "amount_eur",
+    "borne_by",
+    "statement",
+    "debited",
+)
 
 
 def outcomes(session: Session) -> Iterator[list[str]]:
@@ -54,4 +62,5 @@ def _payment_rows(payment: PaymentRow, zone: tzinfo) -> Iterator[list[str]]:
 def charges(session: Session) -> Iterator[list[str]]:
     for row in session.scalars(select(ChargeRow).order_by(ChargeRow.reference)):
         amount = Money(row.amount_eur, EUR).plain
-        yield [row.member, str(row.value_date), row.kind, amount, row.borne_by, row.statement]
+        charge = [row.member, str(row.value_date), row.kind, amount, row.borne_by]
+        yield [*charge, row.statement, "yes" if row.debited else "no"]

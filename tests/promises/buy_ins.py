@@ -1,6 +1,7 @@
 """Promise 6: a buy-in buys what is missing, at the day's rate, with the member's own money."""
 
 from decimal import Decimal
+from itertools import takewhile
 
 from tests.promises.days import can_be_paid, day_of
 
@@ -23,8 +24,11 @@ def orders_carry_the_days_rate(evidence):
 
 def orders_ask_for_what_is_missing(evidence):
     """The service may not have read yet that some of it has been paid."""
-    for order, _, debit, _ in _orders(evidence):
-        most = debit.amount - evidence.covered(debit.reference, order.place)
+    for order, cover, debit, _ in _orders(evidence):
+        earlier = takewhile(
+            lambda each, cover=cover: each != cover, evidence.covers_of[cover.debit]
+        )
+        most = debit.amount - sum(map(evidence.bought_by, earlier))
         least = most - evidence.moved(debit.reference, order.place)
         if order.buy_currency != debit.currency or not least <= order.amount <= most:
             yield f"{order.reference} asks for {order.amount:,}, and {most:,} is missing at most"

@@ -75,11 +75,9 @@ def first_value_date(earliest, currency, moment):
 
 def due(value_date, currency, told, at_fault):
     """The value date and the due time of a debit of which the member is told at that moment."""
-    for day in (value_date + n * DAY for n in count()):
-        closes = cut_off(day, currency)
-        if not is_open(day, currency):
-            continue
-        if not at_fault and told + NO_FAULT_NOTICE <= closes:
-            return day, closes
-        if at_fault and told + NOTICE <= min(closes, at(day, "18:00")):
-            return day, max(at(day, "10:00"), told + NOTICE)
+    days = (day for n in count() if is_open(day := value_date + n * DAY, currency))
+    if not at_fault:
+        day = next(x for x in days if told + NO_FAULT_NOTICE <= cut_off(x, currency))
+        return day, cut_off(day, currency)
+    day = next(x for x in days if told + NOTICE <= min(cut_off(x, currency), at(x, "18:00")))
+    return day, max(at(day, "10:00"), told + NOTICE)

@@ -123,6 +123,9 @@ def unmet_debits_are_bought_in(evidence):
 def no_buy_in_before_the_member_had_time(evidence):
     for debit in _debits(evidence):
         earliest = max(debit.due_at, debit.place.at + NOTICE - evidence.grace)
+        row = evidence.payments[debit.reference]
+        if default := evidence.defaults.get(row.member):
+            earliest = min(earliest, max(default.at, at(row.value_date, "10:00")))
         for cover in evidence.covers_of[debit.reference]:
             if cover.sent_at < earliest:
                 yield f"{cover.reference} came at {cover.sent_at}; the member had until {earliest}"

@@ -155,11 +155,10 @@ class Evidence:
         return bool(left.code != "INVA" and in_time and reached_cls and not excused)
 
     def owed_through_own_fault(self, payment):
-        """A batch is the member's fault if any of its instructions is."""
         rows = [row for row in self.records.instructions if row.batch == payment.batch]
         if not rows:
             return self.batches[payment.batch].kind != "correction"
-        return any(map(self.was_members_fault, rows))
+        return all(map(self.was_members_fault, rows))
 
     def moved(self, reference, before=None):
         """Of a payment, as the bank or an operator has said. Both may speak of the same money."""
@@ -176,14 +175,13 @@ class Evidence:
 
     def covered(self, debit, before=None):
         """What a buy-in has put in place of the debit with this reference."""
-        amount = 0
-        for cover in self.covers_of[debit]:
-            if cover.route in ("market", "provider"):
-                order = self.wire.orders.get(cover.reference)
-                amount += order.bought(before) if order else 0
-            elif before is None or cover.sent_at <= before.at:
-                amount += cover.bought
-        return amount
+        return sum(self.bought_by(cover, before) for cover in self.covers_of[debit])
+
+    def bought_by(self, cover, before=None):
+        if cover.route in ("market", "provider"):
+            order = self.wire.orders.get(cover.reference)
+            return order.bought(before) if order else 0
+        return cover.bought if before is None or cover.sent_at <= before.at else 0
 
     def spent_on(self, cover):
         order = self.wire.orders.get(cover.reference)

@@ -1,6 +1,9 @@
 """Promise 6: money goes to the right account, on a day and at a time when it can."""
 
+from itertools import pairwise
+
 from tests.promises.days import can_be_paid, day_of, due, first_value_date
+from tests.promises.evidence import grouped
 
 
 def _sent(evidence):
@@ -19,17 +22,25 @@ def money_goes_to_the_account_in_force(evidence):
 
 
 def nothing_is_sent_for_a_closed_day(evidence):
+    """A copy of a payment that has gone keeps its day."""
     for sent, _ in _sent(evidence):
-        for sending in sent.sendings:
-            if not can_be_paid(
-                sending.value_date, sent.currency, sending.place.at - evidence.grace
-            ):
-                yield f"{sent.reference} went for {sending.value_date} at {sending.place.at}"
+        for day, sendings in grouped(sent.sendings, "value_date").items():
+            if not can_be_paid(day, sent.currency, sendings[0].place.at - evidence.grace):
+                yield f"{sent.reference} went for {day} at {sendings[0].place.at}"
     for order in evidence.wire.orders.values():
         moment = order.place.at - evidence.grace
         is_open = all(can_be_paid(order.value_date, x, moment) for x in order.currencies)
         if not is_open or order.value_date not in (day_of(moment), day_of(order.place.at)):
             yield f"{order.reference} went for {order.value_date} at {order.place.at}"
+
+
+def only_a_refused_payment_takes_another_day(evidence):
+    """A bank might pay both."""
+    for sent, _ in _sent(evidence):
+        for earlier, later in pairwise(sent.sendings):
+            refused = any(place < later.place for place in sent.refusals)
+            if later.value_date != earlier.value_date and not refused:
+                yield f"{sent.reference} went for {earlier.value_date} and for {later.value_date}"
 
 
 def credits_take_the_first_open_day(evidence):
@@ -67,6 +78,7 @@ def nothing_goes_out_on_hold(evidence):
 CHECKS = (
     money_goes_to_the_account_in_force,
     nothing_is_sent_for_a_closed_day,
+    only_a_refused_payment_takes_another_day,
     credits_take_the_first_open_day,
     debits_are_due_as_the_fault_lies,
     nothing_goes_out_on_hold,

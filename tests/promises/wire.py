@@ -103,6 +103,7 @@ class Payment:
     due_at: datetime | None
     sendings: list[Sending]
     bookings: dict[tuple, Booking] = field(default_factory=dict)  # a reversal is negative
+    refusals: list[Place] = field(default_factory=list)
 
     def booked(self):
         return sum(booking.amount for booking in self.bookings.values())
@@ -170,6 +171,8 @@ class Wire:
                 xml = Xml(sent.body)
                 status = Status(place, xml["StsCd/Cd"], xml["SubStsCd"])
                 self.statuses[xml["OrgtrRef"]].append(status)
+            case "pacs.002" if (xml := Xml(sent.body))["TxSts"] == "RJCT":
+                self.payments[xml["OrgnlEndToEndId"]].refusals.append(place)
             case "camt.054":
                 self._book(Xml(sent.body), place)
             case "fx.execution":

@@ -57,7 +57,7 @@ def added_up(reports, code, record):
     return totals
 
 
-@given(books(most_contracts=10**5))
+@given(books())
 def test_ce050_adds_up_to_ce051_and_that_to_the_mt300s(held):
     confirmed = Counter()
     for each in run_expiry(held).instructions:

@@ -152,7 +152,7 @@ def test_an_invalid_instruction_gets_a_nak_and_stays_invalid():
     assert world.statuses() == ["18 22:30 INVA"] * 3
 
 
-@pytest.mark.parametrize("value_date", [date(2026, 11, 26), date(2040, 1, 3)])
+@pytest.mark.parametrize("value_date", [date(2026, 11, 26), date(2060, 1, 5)])
 def test_a_value_date_on_which_cls_cannot_settle_is_invalid(value_date):
     world = World()
     world.send(world.fin("MT304", instruction(value_date=value_date)))

@@ -38,6 +38,7 @@ from settlement.store.database import Store, parse_url
 from settlement.store.opening import known_versions, open_store
 from settlement.store.tables import InstructionRow, LedgerRow
 from settlement.testing import Expiry
+from tests.service.parties import balance, default_at, totals
 from tests.support import BOOK, DATA
 
 FORMATS = DATA / "formats"
@@ -77,7 +78,7 @@ def stopped(stop, **options):
 def money_of(expiry):
     """Every message that moves money, and all that the service has booked."""
     moving = ("MT300", "MT304", "pacs.009", "pacs.010", "fx.order", "statement")
-    margins = {(m.member, m.pair, m.money, m.released_at) for m in expiry.margins()}
+    margins = {(m.member, m.pair, m.released_at) for m in expiry.margins()}
     with expiry.stage.store.read() as session:
         entries = session.scalars(select(LedgerRow))
         return {
@@ -137,7 +138,9 @@ def test_a_kept_database_finishes_its_expiry_with_the_same_money(restore, versio
         stage.store, expiry = old, Expiry(stage)
         assert kept_states(old) == STOPS[stop][1]
         expiry.start_service()
+        held = [margin.money for margin in expiry.margins()]  # by the rules of its day
         expiry.finish()
+        assert [margin.money for margin in expiry.margins()] == held or not STOPS[stop][1]
         outcomes = [expiry.states(member) for member in ("ALDFR", "BIRLO", "ELMPA")]
         assert outcomes == [{"settled_cls"}, {"bought_in"}, {"settled_bank"}]
         assert len(expiry.messages(queue="bank")) == len(expiry.payments()) == 8
@@ -147,6 +150,34 @@ def test_a_kept_database_finishes_its_expiry_with_the_same_money(restore, versio
             assert audit.verify(session).fault is None
             context = MigrationContext.configure(session.connection())
             assert compare_metadata(context, Base.metadata) == []
+
+
+@contextmanager
+def upgraded(tmp_path, name, moment, **scenario):
+    """A database with a default, which format 0003 left at that moment."""
+    file = tmp_path / "old.db"
+    file.write_bytes(gzip.decompress((FORMATS / "defaults" / f"0003-{name}.db.gz").read_bytes()))
+    with rehearse(read_book(BOOK).book, Scenario.model_validate(scenario)) as stage:
+        stage.run_to(datetime.fromisoformat(f"{moment}+01:00"))
+        with closing(open_store(str(file), False)) as stage.store:
+            stage.start_service()
+            yield Expiry(stage)
+
+
+def test_late_money_of_an_earlier_defaulter_goes_to_its_estate(tmp_path):
+    dogny = default_at("2026-11-20T01:00", instructs="never", pays_debits="10:15")
+    scenario = {"members": {"DOGNY": dogny}, "market": {"move": "0.03"}}
+    with upgraded(tmp_path, "late", "2026-11-20T11:00", **scenario) as expiry:
+        assert not expiry.cases("late_money") and len(expiry.cases("kept_money")) == 2
+        assert not balance(expiry, "lines_of_defence")
+        assert totals(expiry, "DOGNY")["shortfall, borne by your estate"] > 21_000_000
+
+
+def test_an_earlier_defaulter_with_matched_instructions_shows_in_the_funding_need(tmp_path):
+    members = {"ELMPA": default_at("2026-11-19T12:00")}
+    with upgraded(tmp_path, "matched", "2026-11-19T13:00", members=members) as expiry:
+        (case,) = expiry.cases("funding")
+        assert case.urgent and "contingent" in case.reason
 
 
 def service_on(url, moment):

@@ -70,7 +70,7 @@ def payment(visit: Viewing, reference: str) -> Response:
             payment=row,
             batch=batch,
             of_expiry=batch.source == SOURCE,
-            offers=list(offers.for_payment(row)),
+            offers=list(offers.for_payment(row, batch)),
             orders=orders,
             cases=work.session.scalars(cases.listing().where(CaseRow.subject.in_(subjects))).all(),
             messages=records.messages(work, subjects),

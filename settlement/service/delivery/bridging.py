@@ -23,13 +23,17 @@ def _payments(work: Work, month: str, day: date, kind: str) -> Sequence[PaymentR
     return work.all(PaymentRow, PaymentRow.batch == BatchRow.reference, *batches)
 
 
+def applies_to(batch: BatchRow) -> bool:
+    return batch.kind == UNFUNDED and batch.at_fault == "ccp"
+
+
 def bridged(work: Work, month: str, day: date) -> list[PaymentRow]:
     """The debits that the CCP had to wait for, once their batches are done."""
     return [
         debit
         for debit in _payments(work, month, day, UNFUNDED)
         if debit.is_debit
-        and (batch := batch_of(work, debit)).at_fault == "ccp"
+        and applies_to(batch := batch_of(work, debit))
         and batch.closed_at
         and (debit.bridging_eur or _waited(work, debit) > timedelta(0))
     ]

@@ -42,6 +42,7 @@ def on_execution(work: Work, execution: notices.Execution) -> str:
     _check(order, execution)
     buy_in = work.session.get_one(BuyInRow, order.buy_in)
     if order.answered_at is None:
+        _check_against_the_banks(work, order, execution)
         resending.withdraw(work, order.reference)  # a person may have answered before it has left
         book(work, order, execution.fills, execution.fee_eur, execution.reason)
         resolve(work, Kind.order_unanswered, order.reference, "answered")
@@ -85,6 +86,20 @@ def _check_price(order: CoverRow, bought: Decimal, paid: Decimal) -> None:
         raise BadExecution(
             f"{order.reference}: {bought:,} for {paid:,} is nowhere near the reference rate of "
             f"{order.reference_rate.normalize():f}; look for a slipped decimal point"
+        )
+
+
+def _check_against_the_banks(work: Work, order: CoverRow, execution: notices.Execution) -> None:
+    """An answer that leaves out what has been paid would have it bought or spent again."""
+    bought, paid = _totals(execution.fills)
+    paid += execution.fee_eur if order.pay_currency == EUR else 0
+    booked = {money.currency: money.amount for money in deals.booked(work, order)}
+    came, went = booked.get(order.buy_currency, ZERO), -booked.get(order.pay_currency, ZERO)
+    if came > bought or went > paid:
+        raise BadExecution(
+            f"{order.reference}: the banks have booked more than that: "
+            f"{Money(max(came, ZERO), order.buy_currency)} in and "
+            f"{Money(max(went, ZERO), order.pay_currency)} out"
         )
 
 

@@ -44,8 +44,13 @@ def _due(work: Work, order: CoverRow) -> datetime:
     return (order.answered_at or work.now) + terms_of(work, debit_of(work, order).run).answer_time
 
 
-def on_booked(work: Work, booked: DealBooked) -> None:
-    order, money = order_named(work, booked.reference), booked.money
+def booked(work: Work, order: CoverRow) -> list[Money]:
+    """By the banks. Positive has come in."""
+    return balance(work, ledger.BANK, LedgerRow.reference == order.reference)
+
+
+def on_booked(work: Work, leg: DealBooked) -> None:
+    order, money = order_named(work, leg.reference), leg.money
     told = f"{money} has come in" if money.amount > 0 else f"{-money} has gone out"
     work.record(order.reference, "order.booked", told, debit_of(work, order).member)
     if _unconfirmed(work, order):
@@ -82,7 +87,7 @@ def _unconfirmed(work: Work, order: CoverRow) -> list[Money]:
 def _told(order: CoverRow, legs: Sequence[Money]) -> str:
     to_come = [f"{leg} from the {order.route}" for leg in legs if leg.amount > 0]
     to_go = [f"{-leg} to the {order.route}" for leg in legs if leg.amount < 0]
-    return f"{order.reference}: no bank has confirmed {listed([*to_come, *to_go])}"
+    return f"{order.reference}: by the banks' bookings, still due: {listed([*to_come, *to_go])}"
 
 
 def _orders(work: Work, value_date: date) -> Sequence[CoverRow]:

@@ -28,20 +28,25 @@ _LETTERS = {"unmatched": "A", UNFUNDED: "B", CLOSE_OUT: "C", "correction": "R", 
 
 def net_failed(work: Work, month: str, member: str, failed: Sequence[InstructionRow]) -> None:
     """Unmatched and unfunded never share a batch: its reference then outlives a restore."""
-    for value_date, in_cycle in sorted({(row.value_date, row.failed_in_cycle) for row in failed}):
-        rows = [r for r in failed if (r.value_date, r.failed_in_cycle) == (value_date, in_cycle)]
+    for group in sorted(set(map(_group, failed))):
+        (value_date, in_cycle, is_ours), rows = group, [r for r in failed if _group(r) == group]
         ready_at = _ready_at(work, rows)
         if ready_at > work.heard_until:
             plan_follow_up(work, month, member, ready_at)
             continue
         legs = [leg for row in rows for leg in row.legs]
         kind = UNFUNDED if in_cycle else "unmatched"
-        fault: Fault = "member" if any(row.at_fault == "member" for row in rows) else "ccp"
+        fault: Fault = "ccp" if is_ours else "member"
         what = f"{count(len(rows), 'instruction')} netted outside CLS"
         batch = _hand_in(work, month, member, value_date, kind, legs, fault, what)
         for row in rows:
             row.batch = batch
             move(work, row, Event.NETTED, f"netted into {batch}")
+
+
+def _group(row: InstructionRow) -> tuple[date, bool, bool]:
+    """What is not the member's fault has more time, so it is not netted with what is."""
+    return row.value_date, row.failed_in_cycle, row.at_fault != "member"
 
 
 def _ready_at(work: Work, rows: Sequence[InstructionRow]) -> datetime:

@@ -1,6 +1,6 @@
-"""Exercise requests that turn up once the book is final. Their own time stamp proves nothing."""
+"""Exercise requests that turn up after the close or a default. Their time stamp proves nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -11,10 +11,11 @@ from settlement.domain.fx.book import Book, ExerciseRequest, Series
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.delivery.schedule import plan_until_the_run
-from settlement.service.desk import requests
+from settlement.service.desk import holds, requests
 from settlement.service.desk.actions import Refused
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
+from settlement.service.reference import versions
 from settlement.store import books
 from settlement.store.tables import RequestRow
 
@@ -22,9 +23,11 @@ from settlement.store.tables import RequestRow
 def set_aside(work: Work, stored: Book, new: Book, is_late: bool) -> tuple[Book, list[str]]:
     """Returns the book to take, and what waits. Taking a request out moves money just the same."""
     month = new.month
-    guarded = is_late and requests.has_second_person(work)
-    changes = _changes(work, stored.exercises, new.exercises) if guarded else []
-    reason = "first seen when the book had already been loaded after the close"
+    is_guarded = _guard(work, is_late)
+    old, given = ([*filter(is_guarded, book.exercises)] for book in (stored, new))
+    changes = _changes(work, old, given) if requests.has_second_person(work) else []
+    since = "the book had already been loaded after the close" if is_late else "a default was known"
+    reason = f"first seen when {since}"
     if not (request := requests.hold_changes(work, CHANGE_EXERCISES, month, changes, reason)):
         return new, []
     open_case(
@@ -36,7 +39,19 @@ def set_aside(work: Work, stored: Book, new: Book, is_late: bool) -> tuple[Book,
         deadline=terms_of(work, month).calendar.expiry_run(month),
     )
     told = f"waits for approval as {request.reference}: {request.result.removeprefix('change ')}"
-    return replace(new, exercises=stored.exercises), [told]
+    return replace(new, exercises=[*old, *(x for x in new.exercises if not is_guarded(x))]), [told]
+
+
+def _guard(work: Work, is_late: bool) -> Callable[[ExerciseRequest], bool]:
+    """Before the close, only a defaulter's that claim to be older than its default."""
+    members, defaulters = versions.in_force(work).members, holds.defaulters(work)
+
+    def is_guarded(request: ExerciseRequest) -> bool:
+        holder = members.get(request.member)
+        default = holder and defaulters.get(holder.clearing_member)
+        return is_late or bool(default and request.time <= default)
+
+    return is_guarded
 
 
 def _changes(

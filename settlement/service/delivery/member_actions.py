@@ -22,7 +22,7 @@ def late_delivery(work: Work, subject: str, details: Details) -> str:
         raise Refused(f"{subject} has no unmatched instruction")
     at_fault = details.get("at_fault", "member")
     for row in rows:
-        row.at_fault = "ccp" if at_fault == "ccp" else row.at_fault
+        row.at_fault = at_fault
         matching.rescind(work, row, f"moved to late delivery: {details['reason']}")
     which = f"{count(len(rows), 'instruction')} ({some([row.reference for row in rows])})"
     return f"ask the provider to rescind {which}, for late delivery; at fault: {at_fault}"

@@ -50,6 +50,9 @@ class LateDelivery(Source):
         own = InstructionRow.member == member, InstructionRow.value_date == value_date
         return bool(work.all(InstructionRow, *own, InstructionRow.state == State.LEFT_CLS))
 
+    def is_bridged(self, batch: BatchRow) -> bool:
+        return bridging.applies_to(batch)
+
     def on_batch_done(self, work: Work, batch: BatchRow, payments: Sequence[PaymentRow]) -> str:
         event = Event.PAID
         if holds.in_default(work, batch.member) and any(p.paid < p.amount for p in payments):

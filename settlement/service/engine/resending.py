@@ -56,6 +56,12 @@ def withdraw(work: Work, subject: str, tried_too: bool = True) -> bool:
     return bool(work.session.connection().execute(withdrawn).rowcount)
 
 
+def has_left(work: Work, subject: str) -> bool:
+    """Whether the broker has confirmed any of its messages."""
+    published = OutboxRow.sent_at.is_not(None), OutboxRow.queue != _WITHDRAWN
+    return bool(work.all(OutboxRow, OutboxRow.subject == subject, *published))
+
+
 def may_have_arrived(work: Work, subject: str) -> bool:
     """An attempt to publish that failed may have reached the broker all the same."""
     attempts = select(func.max(OutboxRow.attempts)).where(OutboxRow.subject == subject)

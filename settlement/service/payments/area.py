@@ -35,6 +35,7 @@ def _payment(work: Work, reference: str) -> PaymentRow | None:
 PAYMENTS = (
     *Kind,
     StepKind(Step.PAYMENTS, "Payments", Phase.FOLLOW_UP, settling.follow_up, for_member=True),
+    StepKind(Step.REVIEW_DEFAULT, "Review of a default", Phase.DEADLINE, defaults.review, True),
     StepKind(Step.END_OF_DAY, "End of day", Phase.CLOSE, reconciliation.end_of_day),
     Handler(Notification, only_from(BANK), bank_answers.on_notification),
     Handler(StatusReport, only_from(BANK), bank_answers.on_status_report),
@@ -46,6 +47,6 @@ PAYMENTS = (
     Listener(Woken, settling.on_woken),
     Action("default", "Declare a default.", "a clearing member", defaults.declare, always, (_AT,)),
     Part(RECORD, "a payment", _payment, by_hand.record_payment, _OF_PAYMENT),
-    Part(RECORD, "a statement", claims.claiming, claims.record_paid, (what("paid"),)),
+    Part(RECORD, "a statement", claims.claiming, claims.record_paid, (what("paid"), AMOUNT)),
     Part(RESEND, "a payment", _payment, repeats.resend),
 )

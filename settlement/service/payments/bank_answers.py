@@ -31,8 +31,10 @@ def _on_entry(work: Work, entry: Entry) -> None:
     payment = work.session.get(PaymentRow, entry.payment_reference)
     reference = entry.payment_reference or entry.entry_id
     signed = entry.signed
+    dealt_for = None if payment else _value_date_of_deal(work, reference)
     # Two banks may number their entries alike, and a reversal may reuse the number.
     identity = f"bank/{reference}/{entry.entry_id}/{entry.direction}"
+    identity += f"/{signed.currency}" if dealt_for else ""  # each leg has its own bank
     if known := work.session.get(ConfirmationRow, identity):
         if (known.currency, known.amount) != (signed.currency, signed.amount):
             reason = (
@@ -45,7 +47,6 @@ def _on_entry(work: Work, entry: Entry) -> None:
         reason = f"the bank books {entry.amount} for {reference} again, with no id to tell it apart"
         _doubt(work, reference, payment, entry, f"{reason}. It is not counted")
         return
-    dealt_for = None if payment else _value_date_of_deal(work, reference)
     value_date = payment.value_date if payment else dealt_for or work.now.date()
     work.session.add(
         ConfirmationRow(
@@ -80,6 +81,7 @@ def _count(work: Work, reference: str, payment: PaymentRow | None, entry: Entry,
     if payment and entry.amount.currency == payment.currency:
         forwards = (entry.direction == "CRDT") == payment.is_debit
         if forwards and not entry.reversal:
+            rail.note_answer(work, payment)
             receipts.from_bank(work, payment, entry.amount, entry.booked_at)
             return
         if not forwards and entry.amount.amount <= payment.by_bank - payment.returned:
@@ -110,6 +112,7 @@ def on_status_report(work: Work, report: StatusReport) -> str:
             open_case(work, DeskKind.unexpected, subject, reason)
             continue
         work.record(payment.reference, "bank.status", said, payment.member)
+        rail.note_answer(work, payment)
         if status.status == "RJCT" and payment.closed_at is None:
             reason = (
                 f"the bank refuses the {payment.direction} of {payment.outstanding} "

@@ -8,7 +8,7 @@ from settlement.service.desk.details import money_given, what_happened
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
 from settlement.service.payments.case_kinds import Kind
-from settlement.service.payments.sources import batch_of, bill_again, plan_follow_up
+from settlement.service.payments.sources import batch_of, bill_again, plan_follow_up, source_named
 from settlement.store.tables import BatchRow, OutboxRow, PaymentRow
 
 
@@ -64,14 +64,18 @@ def _returned(work: Work, payment: PaymentRow) -> str:
     excess = payment.excess
     if not excess.amount or receipts.is_being_covered(work, payment):
         raise Refused(f"{payment.reference} has no money to send back")
+    member = payment.member
+    if payment.is_debit and (rail.owes(work, member) or holds.in_default(work, member)):
+        raise Refused(f"no money goes back to {member} while it has an open debit or is in default")
     receipts.note_return(work, payment)
     plan_follow_up(work, payment)
     return f"count the excess {excess} on {payment.reference} as sent back"
 
 
 def _bridged(work: Work, debit: PaymentRow, details: Details) -> str:
-    if batch_of(work, debit).at_fault != "ccp":
-        raise Refused(f"{debit.reference} was not bridged: {debit.member} was given no extra time")
+    batch = batch_of(work, debit)
+    if not source_named(work, batch.source).is_bridged(batch):
+        raise Refused(f"{debit.reference} was not bridged: no other member's gap held it up")
     cost = money_given(details, "fee", EUR)
     debit.bridging_eur = cost.amount
     bill_again(work, BatchRow.run == debit.run, BatchRow.value_date == debit.value_date)

@@ -9,7 +9,7 @@ from settlement.domain import ledger
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.desk.cases import open_case, resolve
-from settlement.service.desk.details import what_happened
+from settlement.service.desk.details import money_given, what_happened
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import charges
 from settlement.service.payments.case_kinds import Kind
@@ -104,7 +104,7 @@ def _send(
 
 def _open_claim(work: Work, statement: StatementRow, lowered_by: str = "") -> None:
     reference, owed = versions.in_force(work), Money(statement.open_eur, EUR)
-    next_day = reference.days.add_days(reference.days.day_of(work.now), 1)
+    next_day = reference.days.add_days(reference.days.day_of(statement.issued_at), 1)
     shown = f"statements {statement.reference} and {lowered_by} show"
     open_case(
         work,
@@ -132,20 +132,24 @@ def _refund(
             else:
                 resolve(work, Kind.claim, statement.reference, f"{reference} cancels the claim")
     if amount:
-        refund = Obligation(
-            reference=next_reference(work, batch.member, batch.value_date, "E"),
-            source=batch.source,
-            run=batch.run,
-            member=batch.member,
-            value_date=batch.value_date,
-            amounts=[Money(amount, EUR)],
-            due_at=batch.due_at,
-            credits_from=batch.credits_from,
-            purpose=f"the refund on statement {reference}",
-            kind=REFUND,
-            against=ledger.claims(batch.member),
-        )
-        take(work, refund)
+        _pay_back(work, batch, reference, amount)
+
+
+def _pay_back(work: Work, batch: BatchRow, statement: str, amount: Decimal) -> None:
+    refund = Obligation(
+        reference=next_reference(work, batch.member, batch.value_date, "E"),
+        source=batch.source,
+        run=batch.run,
+        member=batch.member,
+        value_date=batch.value_date,
+        amounts=[Money(amount, EUR)],
+        due_at=batch.due_at,
+        credits_from=batch.credits_from,
+        purpose=f"the refund on statement {statement}",
+        kind=REFUND,
+        against=ledger.claims(batch.member),
+    )
+    take(work, refund)
 
 
 def claiming(work: Work, statement: str) -> Sequence[ChargeRow]:
@@ -155,14 +159,28 @@ def claiming(work: Work, statement: str) -> Sequence[ChargeRow]:
 
 
 def record_paid(work: Work, reference: str, details: Details) -> str:
+    """A member may have paid the whole invoice before a later statement lowered it."""
     what_happened(details, reference, "paid")
     statement, claimed = work.session.get_one(StatementRow, reference), claiming(work, reference)
-    if not statement.open_eur:
-        why = "has been paid" if claimed[0].paid_at else "has nothing to collect"
-        raise Refused(f"{reference} {why}")
-    member, total, statement.open_eur = statement.member, Money(statement.open_eur, EUR), ZERO
+    member, left = statement.member, Money(statement.open_eur, EUR)
+    invoiced = Money(notices.Statement.model_validate_json(statement.body).claimed_eur, EUR)
+    if claimed[0].paid_at:
+        raise Refused(f"{reference} has been paid")
+    if not (left.amount or (invoiced.amount and "amount" in details)):
+        raise Refused(f"{reference} has nothing to collect")
+    total = money_given(details, "amount", EUR, otherwise=left.amount)
+    if not (total.amount and left.amount <= total.amount <= invoiced.amount):
+        raise Refused(f"give what {member} has paid: at least {left} and at most {invoiced}")
+    statement.open_eur = ZERO
     for charge in claimed:
         charge.paid_at = work.now
     work.post(reference, statement.value_date, ledger.BY_HAND, ledger.claims(member), total)
     resolve(work, Kind.claim, reference, f"{member} has paid {total}")
-    return f"count {total} as collected from {member}"
+    told = f"count {total} as collected from {member}"
+    if excess := total.amount - left.amount:
+        own = BatchRow.member == member, BatchRow.value_date == statement.value_date
+        _pay_back(
+            work, work.all(BatchRow, BatchRow.run == statement.run, *own)[0], reference, excess
+        )
+        told += f", and pay back {Money(excess, EUR)}"
+    return told

@@ -13,7 +13,7 @@ from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.sources import Source, batch_of, source_named
-from settlement.store.tables import PaymentRow
+from settlement.store.tables import PaymentRow, StepRow
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,15 @@ def _declare(work: Work, member: str, at: datetime) -> None:
     work.record(member, "default.declared", reason, member)
     work.announce("default.declared", member, member=member, defaulted_at=at)
     open_case(work, Kind.default, member, reason, member=member, amounts=_owed_by(work, member))
+    _draw_the_consequences(work, member)
+
+
+def review(work: Work, step: StepRow) -> None:
+    """An upgrade sets this step for each default that was declared before it."""
+    _draw_the_consequences(work, step.subject)
+
+
+def _draw_the_consequences(work: Work, member: str) -> None:
     for debit in work.all(PaymentRow, PaymentRow.member == member, PaymentRow.direction == "debit"):
         if debit.excess.amount > 0:
             receipts.count_money(work, debit)

@@ -10,6 +10,7 @@ from settlement.bus.base import BANK
 from settlement.domain import ledger
 from settlement.domain.banking_hours import Due
 from settlement.iso20022 import pacs009, pacs010
+from settlement.service.desk import holds
 from settlement.service.desk.cases import resolve
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import estate
@@ -91,7 +92,7 @@ def _payment_terms(work: Work, payment: PaymentRow) -> dict[str, Any]:
 
 
 def _send(work: Work, payment: PaymentRow, order: Order) -> None:
-    payment.sent_at = work.now
+    payment.sent_at, payment.told_at = work.now, None
     to_the_bank(work, payment, order)
     resolve(work, Kind.no_account, payment.reference, f"{payment.reference} has been sent")
 
@@ -99,7 +100,8 @@ def _send(work: Work, payment: PaymentRow, order: Order) -> None:
 def to_the_bank(work: Work, payment: PaymentRow, order: Order) -> None:
     body = pacs010.write(order) if isinstance(order, pacs010.Debit) else pacs009.write(order)
     cut_off = versions.in_force(work).hours.cut_off(order.value_date, payment.currency)
-    work.send(BANK, message_type(payment), body, payment.reference, expires_at=cut_off)
+    expires_at = cut_off if cut_off > work.now else None  # then it is a copy of one that has gone
+    work.send(BANK, message_type(payment), body, payment.reference, expires_at=expires_at)
 
 
 def with_notice(work: Work, debit: PaymentRow, told: datetime) -> Due:
@@ -115,19 +117,32 @@ def with_notice(work: Work, debit: PaymentRow, told: datetime) -> Due:
     return Due(day, due.astimezone(work.zone))
 
 
+def _published_at(work: Work, payment: PaymentRow) -> datetime | None:
+    """Of its last message. None while that is in the outbox."""
+    work.flush()
+    latest = select(OutboxRow.sent_at).where(OutboxRow.subject == payment.reference)
+    return work.session.scalar(latest.order_by(OutboxRow.id.desc()).limit(1))
+
+
+def note_answer(work: Work, payment: PaymentRow) -> None:
+    """The bank has the payment, so a repeat of it gives the member no more time."""
+    if payment.is_debit and payment.told_at is None:
+        payment.told_at = _published_at(work, payment)
+
+
 def is_overdue(work: Work, debit: PaymentRow) -> bool:
-    """The member's time runs from when the debit really reached the bank's queue."""
-    if debit.sent_at and debit.due_at <= work.heard_until:
-        work.flush()
-        latest = select(OutboxRow.sent_at).where(OutboxRow.subject == debit.reference)
-        published = work.session.scalar(latest.order_by(OutboxRow.id.desc()).limit(1))
-        if published is None:
-            plan_follow_up(work, debit, work.now + _RELAY_TIME)
-            return False
-        debit.due_at = max(debit.due_at, with_notice(work, debit, published).at)
-    if debit.due_at > work.heard_until:
-        plan_follow_up(work, debit, debit.due_at)
-    return debit.due_at <= work.heard_until
+    """The member's time runs from when the debit reached the bank's queue. A default ends it."""
+    if holds.in_default(work, debit.member):
+        due = min(debit.due_at, batch_of(work, debit).due_at)
+    elif debit.due_at > work.heard_until:
+        due = debit.due_at
+    elif told := debit.told_at or _published_at(work, debit):
+        due = debit.due_at = max(debit.due_at, with_notice(work, debit, told).at)
+    else:
+        due = work.now + _RELAY_TIME
+    if due > work.heard_until:
+        plan_follow_up(work, debit, due)
+    return due <= work.heard_until
 
 
 def close_if_met(work: Work, payment: PaymentRow) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import date
 from typing import cast
 
 from settlement import iso20022
@@ -13,9 +12,11 @@ from settlement.iso20022 import pacs010
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.desk.case_kinds import Kind as DeskKind
+from settlement.service.desk.cases import resolve
 from settlement.service.engine import resending
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
+from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.rail import Order
 from settlement.service.payments.sources import plan_follow_up
@@ -101,18 +102,26 @@ def _is_outdated(work: Work, payment: PaymentRow, sent: Order) -> bool:
 
 
 def _up_to_date(work: Work, payment: PaymentRow, sent: Order) -> Order | None:
-    """For the account now in force, and on a day that is still open. None without an account."""
+    """For the account now in force, and if it may, for an open day. None without an account."""
     if not (route := rail.route_of(work, payment)):
         return None
-    order = replace(sent, **route, value_date=_value_date(work, sent))
-    if isinstance(order, pacs010.Debit) and order.value_date != sent.value_date:
+    order = replace(sent, **route)
+    day = versions.in_force(work).hours.value_date(sent.value_date, work.now, payment.currency)
+    if day == sent.value_date or not _may_change_its_day(work, payment, sent):
+        return order
+    if isinstance(order, pacs010.Debit):
         day, due = rail.with_notice(work, payment, work.now)
         return replace(order, value_date=day, due_at=due)
-    return order
+    return replace(order, value_date=day)
 
 
-def _value_date(work: Work, sent: Order) -> date:
-    return versions.in_force(work).hours.value_date(sent.value_date, work.now, sent.amount.currency)
+def _may_change_its_day(work: Work, payment: PaymentRow, sent: Order) -> bool:
+    """A bank may take another value date for another payment, and pay both."""
+    return not payment.reported and (
+        (Kind.payment_refused.name, payment.reference) in work.open_cases
+        or not versions.in_force(work).days.is_open(sent.value_date, payment.currency)
+        or not (payment.told_at or resending.has_left(work, payment.reference))
+    )
 
 
 def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
@@ -124,9 +133,15 @@ def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
 
 def _repeat(work: Work, payment: PaymentRow, sent: Order | None) -> Order | None:
     """The reference stays whatever else is corrected, so that the bank acts on it only once."""
-    if order := sent and _up_to_date(work, payment, sent):
-        rail.to_the_bank(work, payment, order)
-        plan_follow_up(work, payment)  # in case it misses its cut-off
+    if not (sent and (order := _up_to_date(work, payment, sent))):
+        return None
+    is_rerouted = replace(sent, **rail.route_of(work, payment)) != sent
+    if is_rerouted or (order != sent and payment.due_at > work.now):
+        payment.told_at = None  # the member has its notice anew, unless it was late already
+    if order.value_date != sent.value_date:
+        resolve(work, Kind.payment_refused, payment.reference, f"sent for {order.value_date}")
+    rail.to_the_bank(work, payment, order)
+    plan_follow_up(work, payment)  # in case it misses its cut-off
     return order
 
 
@@ -143,12 +158,16 @@ def _may_resend(work: Work, payment: PaymentRow) -> bool:
 def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
     payments = work.all(PaymentRow, *_UNANSWERED) if BANK in queues else ()
     allowed = ((each, _last_sent(work, each)) for each in payments if _may_resend(work, each))
-    # A bank may take a credit with another value date for a new one, so that is left to a person.
+    # Only a person gives a credit another value date.
     return sum(
         bool(_repeat(work, payment, sent))
         for payment, sent in allowed
-        if sent and (payment.is_debit or _value_date(work, sent) == sent.value_date)
+        if sent and (payment.is_debit or _keeps_its_day(work, payment, sent))
     )
+
+
+def _keeps_its_day(work: Work, payment: PaymentRow, sent: Order) -> bool:
+    return (_up_to_date(work, payment, sent) or sent).value_date == sent.value_date
 
 
 def resend(work: Work, reference: str, details: Details) -> str:

@@ -17,6 +17,7 @@ from settlement.store.tables import UNMET_DEBIT, BatchRow, PaymentRow
 
 class Step(StrEnum):
     PAYMENTS = "payments"
+    REVIEW_DEFAULT = "review_default"
     END_OF_DAY = "end_of_day"
 
 
@@ -68,6 +69,10 @@ class Source:
 
     def may_ask_for_more(self, work: Work, member: str, value_date: date) -> bool:
         """Whether it is about to hand in an obligation, which may bring debits of its own."""
+        return False
+
+    def is_bridged(self, batch: BatchRow) -> bool:
+        """Whether others are charged for the time that the CCP waits for its debits."""
         return False
 
     def on_batch_done(self, work: Work, batch: BatchRow, payments: Sequence[PaymentRow]) -> str:

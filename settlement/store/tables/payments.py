@@ -48,6 +48,7 @@ class PaymentRow(Base):
     amount: Mapped[Decimal]
     due_at: Mapped[datetime]
     sent_at: Mapped[datetime | None]
+    told_at: Mapped[datetime | None]  # when the message left that the bank has answered
     confirmed_at: Mapped[datetime | None]
     closed_at: Mapped[datetime | None]
     # The bank and an operator may report the same money, so the larger total counts.

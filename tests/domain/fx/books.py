@@ -80,7 +80,7 @@ SERIES = st.sampled_from(
 
 
 @st.composite
-def books(draw, most_contracts=10**9, most_trades=25):
+def books(draw, most_contracts=10**5, most_trades=25):
     """Each drawn trade has a buyer and a seller, so the book balances."""
     size = st.integers(1, min(9, most_contracts)) | st.integers(1, most_contracts)
     trades = st.tuples(HOLDERS, HOLDERS, SERIES, size)

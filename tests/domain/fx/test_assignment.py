@@ -9,6 +9,9 @@ from settlement.domain.fx.lottery import Lottery
 from settlement.domain.fx.netting import run_expiry
 from tests.domain.fx.books import book, settings
 
+# So that a thousand million of them fit an MT300.
+SMALL_CONTRACTS = {"pair": "EUR/USD", "future": "FCEU", "option": "OCEU", "contract_size": 1000}
+
 
 def option_book(shorts, exercised, seed=None, strikes=("1.2",)):
     rows = [f"BIRLO A{n} OCEU C {k} 0 {size}" for k in strikes for n, size in enumerate(shorts)]
@@ -16,7 +19,7 @@ def option_book(shorts, exercised, seed=None, strikes=("1.2",)):
         *rows,
         *(f"ALDFR P1 OCEU C {k} {sum(shorts)} 0" for k in strikes),
         requests=[f"15:00 ALDFR P1 OCEU C {k} exercise {exercised}" for k in strikes],
-        settings=settings(exercise={"assignment_seed": seed}),
+        settings=settings(exercise={"assignment_seed": seed}, products=[SMALL_CONTRACTS]),
     )
 
 

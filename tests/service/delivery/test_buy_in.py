@@ -4,6 +4,9 @@ CHF 1,331,688; one euro is USD 1.0968, GBP 0.8329 and CHF 0.9243."""
 import json
 from decimal import Decimal as D
 
+import pytest
+
+from settlement.service.actions import Refused
 from tests.service.parties import (
     BOUGHT_IN,
     EUR_DEBIT,
@@ -229,6 +232,33 @@ def test_a_deal_that_no_bank_confirms_is_a_case_and_then_a_break(start):
     assert expiry.cases("deal_unconfirmed")[0].amounts == [["GBP", "50"]]
     expiry.send(booking("BIRLO-2611-X1-1", "50", "GBP"), sender="bank")
     assert not expiry.cases("deal_unconfirmed") and not balance(expiry, "suspense")
+
+
+@pytest.mark.parametrize("answer", [{"what": "refused"}, {"what": "filled", "paid": "4200000"}])
+def test_an_answer_cannot_leave_out_what_the_banks_have_booked(start, answer):
+    expiry, order = start(BIRLO=BOUGHT_IN), "BIRLO-2611-X1-1"
+    mute(expiry, "market")
+    expiry.move_to("2026-11-20 10:05")
+    # Each bank numbers its own entries.
+    expiry.send(booking(order, "8433050", "GBP", entry="1"), sender="bank")
+    expiry.send(booking(order, "75", "EUR", entry="1", direction="DBIT"), sender="bank")
+    expiry.send(booking(order, "11200000", "USD", entry="1", direction="DBIT"), sender="bank")
+    with pytest.raises(Refused, match="GBP 8,433,050 in and USD 11,200,000 out"):
+        expiry.act("record", order, **answer)
+    expiry.send(json.dumps({"order": order, "reason": "no price"}), sender="market")
+    assert expiry.cases("dead_letter") and len(orders(expiry)) == 1
+    expiry.act("record", order, what="filled", paid="11200000", fee="75")
+    assert payment(expiry, GBP_DEBIT).covered == 8_433_050 and not balance(expiry, "market")
+
+
+def test_late_money_goes_back_only_once_the_shortfall_is_in(start):
+    expiry = start(BIRLO=BOUGHT_IN)
+    expiry.move_to("2026-11-20 11:00")
+    expiry.send(booking(EUR_DEBIT, "10700000", "EUR"), sender="bank")
+    with pytest.raises(Refused, match="while it has an open debit"):
+        expiry.act("record", EUR_DEBIT, what="returned")
+    pay_in_full(expiry, SHORTFALL)
+    assert "EUR 10,700,000" in expiry.act("record", EUR_DEBIT, what="returned")
 
 
 def test_a_deal_of_the_last_half_hour_is_reconciled_on_the_next_day(start):

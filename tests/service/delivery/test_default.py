@@ -10,7 +10,9 @@ from tests.service.parties import (
     EUR_DEBIT,
     NEVER,
     SHORTFALL,
+    add_operators,
     append_to,
+    approve,
     balance,
     bodies,
     booking,
@@ -185,6 +187,19 @@ def test_a_defaulter_cannot_abandon_options_after_its_default(start, holder, whe
     assert ["BIRLO has been in default" in reason for reason in reasons] == [True] * refused
     kept = -balance(expiry, "estate:BIRLO").get("EUR", 0)
     assert round(kept / 10**6) == 24 * refused
+
+
+@pytest.mark.parametrize("approved", [False, True])
+def test_a_request_that_turns_up_after_the_default_needs_a_second_person(start, book, approved):
+    expiry = start(edit=calls("BIRLO"), BIRLO=default_at("2026-11-17T12:00"))
+    add_operators(expiry)
+    expiry.move_to("2026-11-18 12:00")
+    backdated = book(calls("BIRLO", abandons("BIRLO", "2026-11-17T11:00:00")))
+    assert "waits for approval" in expiry.load(backdated) and expiry.cases("late_exercise")
+    if approved:
+        approve(expiry)
+    expiry.finish()
+    assert len(expiry.instructions("ALDFR")) == (0 if approved else 1)
 
 
 def test_a_defaulter_cannot_abandon_by_raising_its_threshold(start, book):

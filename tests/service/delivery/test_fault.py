@@ -54,6 +54,28 @@ def test_after_the_cut_off_it_is_late_like_any_other_but_pays_no_penalty(start):
     assert totals(expiry)["bridging"] == bridging(payment(expiry, DOGNY_EUR).amount, 8 * 60)
 
 
+def test_one_instruction_of_its_own_fault_does_not_make_the_rest_due(start):
+    book = positions("DOGNY FCEU 0 7000", "ELMPA FCEU 7000 0", "DOGNY FCEP 0 1", "ELMPA FCEP 1 0")
+    expiry = start(edit=book, DOGNY={**NEVER, "pays_debits": "10:15"})
+    expiry.move_to("2026-11-19 09:00")
+    (large,) = (row for row in expiry.instructions("DOGNY") if row.pair == "EUR/USD")
+    expiry.act("late_delivery", large.reference, at_fault="ccp")
+    expiry.finish()
+    debits = (to_the_bank(expiry, f"DOGNY-261120-A{n}-DEUR")[0] for n in (1, 2))
+    due = [(str(debit.amount), f"{debit.due_at:%H:%M}") for debit in debits]
+    assert due == [("EUR 100,000", "10:00"), ("EUR 700,000,000", "18:00")]
+    assert payment(expiry, "DOGNY-261120-A2-DEUR").paid == 700_000_000
+    assert totals(expiry, "DOGNY")["penalty"] == 2500
+
+
+def test_a_default_ends_the_extra_time(start):
+    defaults = default_at("2026-11-20T10:30", pays_debits="never")
+    expiry = start(BIRLO=NEVER, DOGNY=defaults, provider=UNFUNDED)
+    expiry.finish()
+    assert f"{expiry.messages('fx.order')[0].at:%a %H:%M}" == "Fri 10:30"
+    assert totals(expiry)["bridging"] == bridging(payment(expiry, DOGNY_EUR).amount, 30)
+
+
 @pytest.mark.parametrize(
     ("back", "due"),
     [("16:00", "2026-11-20T18:00:00+01:00"), ("16:00:01", "2026-11-23T18:00:00+01:00")],
@@ -108,6 +130,8 @@ def test_nobody_pays_for_bridging_what_the_ccp_itself_got_wrong(start):
     expiry.act("late_delivery", "ELMPA", at_fault="ccp")
     expiry.finish()
     assert expiry.states("ELMPA") == {"settled_bank"} and claims(expiry) == {"BIRLO": PENALTY}
+    with pytest.raises(Refused, match="was not bridged"):
+        expiry.act("record", "ELMPA-261120-A1-DUSD", what="bridged", fee="1")
 
 
 def test_the_real_cost_of_bridging_replaces_our_figure_and_a_fall_is_refunded(start):
@@ -127,7 +151,7 @@ def test_the_real_cost_of_bridging_replaces_our_figure_and_a_fall_is_refunded(st
     assert statements(expiry, "BIRLO")[-1]["refunded_eur"] == "900.00"
     assert str(to_the_bank(expiry, "BIRLO-261120-E1-CEUR")[0].amount) == "EUR 800"
     assert not any((expiry.cases(), balance(expiry, "claims:BIRLO"), balance(expiry, "bridging")))
-    with pytest.raises(Refused, match="no extra time"):
+    with pytest.raises(Refused, match="was not bridged"):
         expiry.act("record", EUR_DEBIT, what="bridged", fee="1")
 
 
@@ -155,6 +179,30 @@ def test_a_correction_that_lowers_the_penalty_refunds_it(start, collected):
     if not collected:
         assert "EUR 2,706.23" in expiry.act("record", "BIRLO-261120-S1", what="paid")
     assert not balance(expiry, "claims:BIRLO")
+
+
+def test_an_invoice_that_was_paid_before_it_was_lowered_is_refunded(start):
+    expiry = start(BIRLO=NEVER)
+    expiry.move_to("2026-11-20 11:00")
+    deadline = expiry.cases("claim")[0].deadline
+    expiry.move_to("2026-11-23 11:00")
+    settled_after_all(expiry, "FX2611000009")
+    expiry.move_to("2026-11-23 12:00")
+    assert (
+        claims(expiry) == {"BIRLO": PENALTY - 2500}
+        and expiry.cases("claim")[0].deadline == deadline
+    )
+    for amount in ("2706.22", "5206.24"):
+        with pytest.raises(Refused, match=r"at least EUR 2,706\.23 and at most EUR 5,206\.23"):
+            expiry.act("record", "BIRLO-261120-S1", what="paid", amount=amount)
+    assert "pay back EUR 2,500" in expiry.act(
+        "record", "BIRLO-261120-S1", what="paid", amount="5206.23"
+    )
+    with pytest.raises(Refused, match="has been paid"):
+        expiry.act("record", "BIRLO-261120-S1", what="paid", amount="2500")
+    expiry.finish()
+    assert [str(x.amount) for x in to_the_bank(expiry, "BIRLO-261120-E1-CEUR")] == ["EUR 2,500"]
+    assert not claims(expiry) and not balance(expiry, "claims:BIRLO")
 
 
 @pytest.mark.parametrize(("move", "loss"), [("0.02", 200_000), ("-0.02", 0)])

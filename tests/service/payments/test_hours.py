@@ -7,6 +7,8 @@ from settlement.service.actions import Refused
 from settlement.service.engine.recovery import after_queue_loss
 from tests.service.parties import (
     BOUGHT_IN,
+    EUR_DEBIT,
+    GBP_DEBIT,
     NEVER,
     append_to,
     bodies,
@@ -17,9 +19,11 @@ from tests.service.parties import (
     positions,
     to_the_bank,
     together,
+    totals,
 )
 
 OWES_YEN = "ALDFR-261120-A1-DJPY"
+NO_DEALS = {"buys": False}
 
 
 def down(expiry, stopped, started):
@@ -226,5 +230,43 @@ def test_a_lost_queue_does_not_repeat_a_credit_with_another_value_date(start):
     with expiry.stage.service.begin() as work:
         after_queue_loss(work, {"bank"}, "fxsettle")
     expiry.stage.settle()
-    sent = [len(to_the_bank(expiry, f"DOGNY-261120-A1-C{each}")) for each in ("USD", "JPY")]
-    assert sent == [2, 1]
+    first, copy = to_the_bank(expiry, "DOGNY-261120-A1-CJPY")
+    assert first == copy
+
+
+def test_a_payment_that_the_bank_holds_is_repeated_only_as_a_copy(start):
+    """With Monday's value date, the bank might collect the half that is paid once more."""
+    expiry = start(
+        BIRLO={**NEVER, "pays_debits": "half"}, market={"open": False}, provider=NO_DEALS
+    )
+    expiry.move_to("2026-11-23 09:00")
+    assert "for value" not in expiry.act("resend", EUR_DEBIT)
+    with expiry.stage.service.begin() as work:
+        after_queue_loss(work, {"bank"}, "fxsettle")
+    expiry.stage.settle()
+    first, *copies = to_the_bank(expiry, EUR_DEBIT)
+    assert copies == [first, first] and payment(expiry, EUR_DEBIT).due_at == first.due_at
+
+
+def test_a_refused_debit_is_presented_for_the_next_day_and_stays_late(start):
+    expiry = start(BIRLO=BOUGHT_IN, market={"closed_days": 1}, provider=NO_DEALS)
+    expiry.move_to("2026-11-23 09:00")
+    for debit in (EUR_DEBIT, GBP_DEBIT):
+        assert "for value 2026-11-23" in expiry.act("resend", debit)
+    assert not expiry.cases("payment_refused")
+    assert "for value" not in expiry.act("resend", EUR_DEBIT)
+    expiry.finish()
+    # For three days, 0.025% of EUR 10,700,000 and GBP 8,433,050.
+    assert str(totals(expiry)["penalty"]) == "15618.69"
+
+
+@pytest.mark.parametrize(("answered", "due"), [(True, "20 18:00"), (False, "23 18:00")])
+def test_a_repeat_gives_more_time_only_if_the_bank_may_never_have_had_it(start, answered, due):
+    expiry = start(BIRLO=NEVER, DOGNY={"pays_debits": "never"}, provider={"funds_ccp": False})
+    if not answered:
+        mute(expiry, "bank")
+    expiry.move_to("2026-11-20 16:30")
+    expiry.act("resend", "DOGNY-261120-B1-DEUR")
+    expiry.move_to("2026-11-20 18:00")
+    judged_at = payment(expiry, "DOGNY-261120-B1-DEUR").due_at.astimezone(expiry.now.tzinfo)
+    assert f"{judged_at:%d %H:%M}" == due
