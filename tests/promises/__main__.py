@@ -1,6 +1,7 @@
 """Run the service through seeded expiries, and check the six promises after each."""
 
 import argparse
+import gc
 import json
 import re
 import sys
@@ -33,7 +34,7 @@ def judge(seed):
 def run(seeds, jobs):
     started, failed, states, deeds = time.monotonic(), [], Counter(), Counter()
     console = Console(stderr=True)
-    with ProcessPoolExecutor(jobs) as pool:
+    with ProcessPoolExecutor(jobs, initializer=gc.set_threshold, initargs=(50_000,)) as pool:
         verdicts = zip(seeds, pool.map(judge, seeds, chunksize=5), strict=True)
         shown = {"console": console, "transient": True, "disable": not console.is_terminal}
         for seed, (faults, ended, done) in track(verdicts, "Seeds", len(seeds), **shown):

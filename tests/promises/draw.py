@@ -39,10 +39,8 @@ MISTAKES = ("wrong_amount", "wrong_date", "reversed", "wrong_party")
 # The deeds of `meddling`, by when there is most for them to do.
 BEFORE_THE_DEADLINE = ("chase", "amend", "rescind_early", "rescind_early", "resend")
 AT_ANY_TIME = ("hold", "move_accounts", "resend", "record_paid", "settle_after_all")
-AFTERWARDS = (
-    *("reverse_booking", "settle_after_all") * 2,
-    *("record_paid", "record_bridged", "collect_claim", "send_money_back"),
-)
+AFTERWARDS = ("reverse_booking", "settle_after_all", "record_paid", "resend", "collect_claim")
+TIDYING_UP = ("collect_claim", "record_bridged", "record_paid", "send_money_back")
 
 
 class Deed(NamedTuple):
@@ -272,6 +270,9 @@ class Dice(random.Random):
                 Deed(self._around(*after), self.choice(AFTERWARDS)),
             )
             yield self.choices(choices, (1, 2, 3))[0]
+        if self.random() < 0.5:
+            evening = at(self._dates()[1] + self.choice((0, 4)) * DAY, "19:30")
+            yield from (Deed(evening, name) for name in TIDYING_UP)
 
     def downtime(self):
         spans = []

@@ -19,8 +19,6 @@ def never_in_cls_and_outside_it(evidence):
     """What is found to have settled after it had left CLS is undone by a correction."""
     for row in evidence.records.instructions:
         settled = evidence.settled_in_cls(row)
-        if row.state == "stopped" and evidence.open_cases(("stopped",), evidence.until, row.member):
-            continue
         if bool(settled and row.batch) != bool(row.reversed_in):
             yield f"{row.reference} is in {row.batch}, and its STLD is {settled}"
         if settled != (row.state == "settled_cls"):
@@ -61,6 +59,25 @@ def batches_are_the_net_of_what_failed(evidence):
         key = (batch.member, batch.value_date) if batch.kind == "close_out" else batch.reference
         if (due := total(owed[key])) != (found := total(asked[batch.reference])):
             yield f"{batch.reference} moves {shown(found)} instead of {shown(due)}"
+
+
+def shortfalls_are_what_the_ccp_put_up(evidence):
+    """Each step that the CCP paid for is debited, unless the member was in default by then."""
+    put_up, debited = defaultdict(list), defaultdict(list)
+    answered = evidence.entries("order.answered")
+    for cover in (x for x in evidence.records.covers if not x.credit and evidence.spent_on(x)):
+        debit = evidence.payments[cover.debit]
+        default = evidence.defaults.get(debit.member)
+        if not (default and default.id < answered[cover.reference].id):
+            put_up[debit.member, debit.value_date].append(
+                ("debit", "EUR", evidence.spent_on(cover))
+            )
+    for row in evidence.records.payments:
+        if evidence.batches[row.batch].kind == "shortfall":
+            debited[row.member, row.value_date].append((row.direction, row.currency, row.amount))
+    for key in sorted({*put_up, *debited}):
+        if sorted(put_up[key]) != sorted(debited[key]):
+            yield f"{key} has the shortfalls {debited[key]}, not {put_up[key]}"
 
 
 def payments_are_as_recorded(evidence):
@@ -110,7 +127,7 @@ def the_ledger_counts_each_movement_once(evidence):
     paid_out = {
         "bank": total([negated(dealt), *(_moved(evidence, row) for row in records.payments)]),
         "market": total([dealt, *filled]),
-        "cls": _settled_in_cls(evidence, (x for x in records.instructions if x.state != "stopped")),
+        "cls": _settled_in_cls(evidence, records.instructions),
     }
     for account, amounts in paid_out.items():
         if (booked := negated(evidence.balance(account))) != amounts:
@@ -172,6 +189,7 @@ CHECKS = (
     never_in_cls_and_outside_it,
     leaves_cls_on_the_providers_word,
     batches_are_the_net_of_what_failed,
+    shortfalls_are_what_the_ccp_put_up,
     payments_are_as_recorded,
     a_credit_is_spent_once,
     the_ledger_counts_each_movement_once,

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from tests.promises.draw import MONTHS, draw
+from tests.promises.meddling import Meddlers
 from tests.promises.model import expiries
 from tests.promises.simulation import simulate
 from tests.support import ROOT
@@ -21,12 +22,16 @@ def test_the_six_promises_hold(seed):
 def test_those_seeds_reach_every_kind_of_month_and_behaviour():
     drawn = [draw(seed) for seed in SEEDS]
     behaviours = [each for x in drawn for each in x.scenario["members"].values()]
-    assert {x.month for x in drawn} == set(MONTHS)
+    assert {x.months[0] for x in drawn} == set(MONTHS)
     assert {len({*list(expiries()[month].values())[4:]}) for month in MONTHS} == {1, 2}
     assert len({each["instructs"] for each in behaviours}) == 13
     assert len({each["pays_debits"] for each in behaviours}) == 8
     assert any("defaults_at" in each for each in behaviours)
     assert any(x.downtime and x.crashes and all(x.scenario["network"].values()) for x in drawn)
+    assert {len(x.months) for x in drawn} == {1, 2} and any(x.first != x.final for x in drawn)
+    deeds = {name for name in vars(Meddlers) if not name.startswith("_")}
+    following = {"do", "release", "pay_again", "decide"}
+    assert {deed.name for x in drawn for deed in x.deeds} == deeds - following
 
 
 def python(*arguments):
