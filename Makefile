@@ -29,7 +29,7 @@ faults: .venv/installed-dev
 	$(BIN)/python -m tests.faults $(ARGS)
 
 seeds: .venv/installed-dev
-	$(BIN)/python -m tests.promises $(or $(ARGS),--seeds 5000)
+	$(BIN)/python -m tests.promises $(or $(ARGS),--seeds 10000)
 
 benchmarks: .venv/installed-dev
 	$(BIN)/pip install -qq --no-deps swiftlib==1.0.1 swift-parser-py==0.5.0
