@@ -56,10 +56,8 @@ def withdraw(work: Work, subject: str, tried_too: bool = True) -> bool:
     return bool(work.session.connection().execute(withdrawn).rowcount)
 
 
-def has_left(work: Work, subject: str) -> bool:
-    """Whether the broker has confirmed any of its messages."""
-    published = OutboxRow.sent_at.is_not(None), OutboxRow.queue != _WITHDRAWN
-    return bool(work.all(OutboxRow, OutboxRow.subject == subject, *published))
+def is_published(message: OutboxRow) -> bool:
+    return message.sent_at is not None and message.queue != _WITHDRAWN
 
 
 def may_have_arrived(work: Work, subject: str) -> bool:

@@ -23,7 +23,7 @@ from settlement.service.payments.sources import plan_follow_up
 from settlement.service.reference import versions
 from settlement.service.reference.records import Name, Table
 from settlement.service.reference.versions import Corrected
-from settlement.store.tables import OutboxRow, PaymentRow
+from settlement.store.tables import HistoryRow, OutboxRow, PaymentRow
 
 _UNANSWERED = PaymentRow.sent_at.is_not(None), PaymentRow.closed_at.is_(None)
 
@@ -120,14 +120,26 @@ def _may_change_its_day(work: Work, payment: PaymentRow, sent: Order) -> bool:
     return not payment.reported and (
         (Kind.payment_refused.name, payment.reference) in work.open_cases
         or not versions.in_force(work).days.is_open(sent.value_date, payment.currency)
-        or not (payment.told_at or resending.has_left(work, payment.reference))
+        or not _has_left(work, payment, sent)
     )
+
+
+def _has_left(work: Work, payment: PaymentRow, sent: Order) -> bool:
+    """With these terms: the broker has confirmed it, or the bank has answered since."""
+    copies = [each for each in _messages(work, payment) if iso20022.read(each.body) == sent]
+    its = HistoryRow.subject == payment.reference, HistoryRow.event == "bank.status"
+    answers = work.all(HistoryRow, *its, HistoryRow.at > copies[0].created_at)
+    return bool(answers) or any(map(resending.is_published, copies))
+
+
+def _messages(work: Work, payment: PaymentRow) -> Sequence[OutboxRow]:
+    its = OutboxRow.subject == payment.reference, OutboxRow.type == rail.message_type(payment)
+    return work.all(OutboxRow, *its)
 
 
 def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
     """None for a payment that was made by hand."""
-    its = OutboxRow.subject == payment.reference, OutboxRow.type == rail.message_type(payment)
-    messages = work.all(OutboxRow, *its)
+    messages = _messages(work, payment)
     return cast(Order, iso20022.read(messages[-1].body)) if messages else None
 
 

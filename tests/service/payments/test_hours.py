@@ -10,6 +10,7 @@ from tests.service.parties import (
     EUR_DEBIT,
     GBP_DEBIT,
     NEVER,
+    SHORTFALL,
     append_to,
     bodies,
     closed,
@@ -258,6 +259,16 @@ def test_a_refused_debit_is_presented_for_the_next_day_and_stays_late(start):
     expiry.finish()
     # For three days, 0.025% of EUR 10,700,000 and GBP 8,433,050.
     assert str(totals(expiry)["penalty"]) == "15618.69"
+
+
+def test_a_debit_that_is_presented_again_can_miss_its_cut_off_too(start):
+    expiry = start(BIRLO=BOUGHT_IN)
+    expiry.move_to("2026-11-23 09:00")
+    expiry.stop_service()
+    assert "for value 2026-11-23" in expiry.act("resend", SHORTFALL)
+    expiry.move_to("2026-11-23 19:00")
+    expiry.start_service()
+    assert [debit.value_date.day for debit in to_the_bank(expiry, SHORTFALL)] == [20, 24]
 
 
 @pytest.mark.parametrize(("answered", "due"), [(True, "20 18:00"), (False, "23 18:00")])
