@@ -125,7 +125,8 @@ def backlog(site):
     records = site.finish(downtime=[(run, deadline)])
     assert len(site.kills) == 3
     assert sum(x.operation == "CANC" for x in Wire(site.traffic()).advices.values()) == 28
-    assert all(row.state in FINAL for row in records.instructions)
+    # The fault is ours, so BIRLO, which pays only half, has until the cut-offs and is still open.
+    assert {row.member for row in records.instructions if row.state not in FINAL} == {"BIRLO"}
 
 
 def restore(site, backed_up="S-1 22:00"):
@@ -152,9 +153,6 @@ def restore(site, backed_up="S-1 22:00"):
     records = site.finish(downtime=[(taken, restored)])
     assert _money_moved(site.traffic()) == paid
     expected = verdict.undisturbed(BOOK, SCENARIO)
-    if taken < moment("S-1 07:00"):
-        # Nothing in this backup shows that our side was in CLS in time, so nobody is blamed.
-        expected = verdict.without_penalties(expected, ("BIRLO", "ELMPA"))
     verdict.assert_as_undisturbed(records, expected, also_cases=["hold", "provider_silent"])
 
 

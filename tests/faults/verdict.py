@@ -4,7 +4,6 @@ import json
 import re
 from collections import Counter
 from functools import cache
-from types import SimpleNamespace
 
 from settlement.cli.sim import open_scenario
 from settlement.intake import read_book
@@ -53,17 +52,6 @@ def assert_promises_kept(conductor, book, **circumstances):
     breaches = check(book, MONTH, traffic, conductor.database, conductor.clock(), **circumstances)
     assert not breaches, "\n".join(map(str, breaches))
     assert not (early := cancelled_before_sent(traffic)), f"CANC before NEWT: {early}"
-
-
-def without_penalties(records, members):
-    """The records as they would be if these members had been charged none."""
-    gone = [x for x in records.charges if x.kind == "penalty" and x.member in members]
-    postings = {(f"claims:{charge.member}", "penalties") for charge in gone}
-    changes = {
-        "charges": [charge for charge in records.charges if charge not in gone],
-        "ledger": [x for x in records.ledger if (x.debit, x.credit) not in postings],
-    }
-    return SimpleNamespace(**vars(records) | changes)
 
 
 def assert_as_undisturbed(records, expected, also_cases=()):

@@ -15,6 +15,10 @@ def _orders(evidence):
             yield order, cover, debit, evidence.models[debit.run].per_euro(order.value_date)
 
 
+def _before(order, covers):
+    return list(takewhile(lambda cover: cover.reference != order.reference, covers))
+
+
 def orders_carry_the_days_rate(evidence):
     for order, _, _, per_euro in _orders(evidence):
         right = per_euro[order.pay_currency] / per_euro[order.buy_currency]
@@ -24,10 +28,8 @@ def orders_carry_the_days_rate(evidence):
 
 def orders_ask_for_what_is_missing(evidence):
     """The service may not have read yet that some of it has been paid."""
-    for order, cover, debit, _ in _orders(evidence):
-        earlier = takewhile(
-            lambda each, cover=cover: each != cover, evidence.covers_of[cover.debit]
-        )
+    for order, _, debit, _ in _orders(evidence):
+        earlier = _before(order, evidence.covers_of[debit.reference])
         most = debit.amount - sum(map(evidence.bought_by, earlier))
         least = most - evidence.moved(debit.reference, order.place)
         if order.buy_currency != debit.currency or not least <= order.amount <= most:
@@ -36,8 +38,7 @@ def orders_ask_for_what_is_missing(evidence):
 
 def _withheld(evidence, order, debit):
     """What is left of each of the member's credits in that expiry that can be dealt in."""
-    earlier = [x for x in evidence.records.covers if x.sent_at <= order.place.at]
-    earlier = earlier[: [x.reference for x in earlier].index(order.reference)]
+    earlier = _before(order, evidence.records.covers)
     for row in evidence.records.payments:
         own = (row.member, row.run, row.direction) == (debit.member, debit.run, "credit")
         sent, opened = (

@@ -146,13 +146,19 @@ class Evidence:
     def was_members_fault(self, instruction):
         """As far as was known when it left CLS."""
         left = self.wire.first_status(f"{instruction.reference}P01", *LEAVES_CLS)
-        if not left or left.why in ("NFND", "CCPF"):
+        if not left or left.code == "INVA" or left.why in ("NFND", "CCPF"):
             return bool(left) and left.why == "NFND"
+        if decided := self.did("late_delivery", instruction.reference):
+            return decided[-1].details["at_fault"] == "member"
+        default, changes = (
+            self.defaults.get(instruction.member),
+            self.changes[instruction.reference],
+        )
+        if default and any(x.after == "rescinding" and x.id > default.id for x in changes):
+            return True
         told = self.wire.confirmations[instruction.reference].place.at
         in_time = told <= at(eve_of(instruction.value_date), "07:00")
-        reached_cls = left.why or self.said(instruction, "UMTC", "FMTC")
-        excused = self.did("late_delivery", instruction.reference, at_fault="ccp")
-        return bool(left.code != "INVA" and in_time and reached_cls and not excused)
+        return in_time and bool(left.why or self.said(instruction, "UMTC", "FMTC"))
 
     def owed_through_own_fault(self, payment):
         rows = [row for row in self.records.instructions if row.batch == payment.batch]

@@ -14,7 +14,6 @@ from settlement.rehearsal.feed import OPERATORS
 from settlement.service.actions import Refused
 from settlement.service.delivery.loading import BookRefused
 from settlement.store.tables import CaseRow, CoverRow, InstructionRow, PaymentRow, StatementRow
-from tests.promises.days import at, eve_of
 from tests.promises.draw import Deed, write_book
 from tests.promises.evidence import Act, rounded
 from tests.promises.wire import Place
@@ -76,9 +75,7 @@ class Meddlers:
             self._act("amend", row.reference)
 
     def rescind_early(self):
-        row, now = self._any(InstructionRow, _UNMATCHED), self._stage.clock()
-        # Just after 07:00 nobody can say whether the provider had answered first.
-        if row and not at(eve := eve_of(row.value_date), "07:00") <= now <= at(eve, "07:15"):
+        if row := self._any(InstructionRow, _UNMATCHED):
             self._act("late_delivery", row.reference, at_fault=self._dice.choice(("member", "ccp")))
 
     def resend(self):

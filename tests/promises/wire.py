@@ -164,7 +164,8 @@ class Wire:
             case "fx.order":
                 self._keep(self.orders, read_order(sent, place), (sent.queue, sent.body))
             case "statement":
-                self._keep(self.statements, read_statement(sent), sent.body)
+                statement = read_statement(sent)
+                self._keep(self.statements, statement, statement)
             case "CE055":
                 self.exposures.append(read_exposure(sent, place))
             case "fxtr.008":

@@ -36,7 +36,7 @@ from settlement.service.desk.holds import Woken
 from settlement.service.desk.requests import RequestEnded
 from settlement.service.engine.decoding import Reader
 from settlement.service.engine.inbox import Handler, Prefetch, only_from
-from settlement.service.engine.recovery import Unanswered
+from settlement.service.engine.recovery import Restored, Unanswered
 from settlement.service.engine.steps import Phase, StepKind
 from settlement.service.engine.transaction import Listener
 from settlement.service.payments.defaults import DefaultDeclared
@@ -148,6 +148,7 @@ DELIVERY = (
     Listener(DefaultDeclared, defaults.on_default),
     Listener(DealBooked, deals.on_booked),
     Listener(Corrected, defaults.on_corrected),
+    Listener(Restored, statuses.on_restored),
     Listener(Woken, schedule.on_woken),
     Listener(Corrected, corrections.on_corrected),
     Listener(RequestEnded, late_exercises.on_request_ended),

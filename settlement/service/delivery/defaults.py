@@ -32,6 +32,7 @@ def on_default(work: Work, default: DefaultDeclared) -> None:
     member = default.member
     for row in work.all(InstructionRow, InstructionRow.member == member, _IN_CLS):
         if row.state in NOT_MATCHED:
+            row.at_fault = "member"  # also if CLS has not had it yet
             matching.rescind(work, row, "unmatched when the member defaulted")
         else:
             work.schedule(Step.CHECK_CLS, row.month, row.value_date, work.now)

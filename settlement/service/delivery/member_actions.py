@@ -1,7 +1,7 @@
 """Actions on a member: late delivery and close-out."""
 
 from settlement.domain.fx.lifecycle import NOT_MATCHED, State
-from settlement.service.delivery import matching
+from settlement.service.delivery import matching, statuses
 from settlement.service.delivery.expiry_terms import expiry_of, months_of, terms_of
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
@@ -20,11 +20,11 @@ def late_delivery(work: Work, subject: str, details: Details) -> str:
         rows = [row for month in months for row in matching.unmatched_of(work, month, subject)]
     if not rows:
         raise Refused(f"{subject} has no unmatched instruction")
-    at_fault = details.get("at_fault", "member")
     for row in rows:
-        row.at_fault = at_fault
+        row.at_fault = details.get("at_fault") or statuses.presumed_fault(work, row)
         matching.rescind(work, row, f"moved to late delivery: {details['reason']}")
     which = f"{count(len(rows), 'instruction')} ({some([row.reference for row in rows])})"
+    at_fault = " or ".join(sorted({str(row.at_fault) for row in rows}))
     return f"ask the provider to rescind {which}, for late delivery; at fault: {at_fault}"
 
 

@@ -27,6 +27,7 @@ from settlement.service.delivery.transitions import move
 from settlement.service.desk import holds
 from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import CaseKind, open_case
+from settlement.service.engine.recovery import Restored
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import AllegementRow, ConfirmationRow, InstructionRow, OutboxRow
 from settlement.swift.acks import Ack
@@ -139,10 +140,22 @@ def _at_fault(work: Work, row: InstructionRow, event: Event, sub_status: str) ->
     """The provider's faults count as the CCP's."""
     if sub_status == "NFND":
         return "member"
-    never_in_cls = event == Event.INVALID or not (row.acknowledged or sub_status)
-    if never_in_cls or sub_status == "CCPF" or _told_late(work, row):
+    if event == Event.INVALID or sub_status == "CCPF":
         return "ccp"
-    return row.at_fault or "member"
+    return row.at_fault or presumed_fault(work, row, reached_cls=bool(sub_status))
+
+
+def presumed_fault(work: Work, row: InstructionRow, reached_cls: bool = False) -> str:
+    """It is the member's only if it had the chance to match."""
+    had_its_chance = (row.acknowledged or reached_cls) and not _told_late(work, row)
+    return "member" if had_its_chance else "ccp"
+
+
+def on_restored(work: Work, restored: Restored) -> None:
+    """The first statuses are lost. Without them the deadlines would differ from the first run's."""
+    for row in work.all(InstructionRow, InstructionRow.state == State.SENT):
+        forwards = terms_of(work, row.month).deadlines(row.value_date).provider_forwards
+        row.acknowledged = row.acknowledged or forwards <= work.now
 
 
 def _told_late(work: Work, row: InstructionRow) -> bool:

@@ -117,11 +117,25 @@ def test_bridging_is_shared_by_the_gaps_in_that_currency(start):
     assert "GBP 1,000,000" in line["text"]
 
 
-def test_a_defaulters_estate_pays_for_bridging_its_closed_out_positions(start):
-    late = {"pays_debits": "16:00"}
-    expiry = start(edit=GAPS, BIRLO=default_at("2026-11-18T12:00"), DOGNY=late, provider=UNFUNDED)
+@pytest.mark.parametrize("moment", ["18T12:00", "19T06:00", "19T07:30"])
+def test_a_defaulters_estate_pays_for_bridging_the_gap_that_it_left(start, moment):
+    late, defaults = {"pays_debits": "16:00"}, default_at(f"2026-11-{moment}")
+    expiry = start(edit=GAPS, BIRLO=defaults, DOGNY=late, provider=UNFUNDED)
     expiry.finish()
     assert totals(expiry)["bridging, borne by your estate"] == D("2083.33") and not claims(expiry)
+
+
+@pytest.mark.parametrize(
+    ("clock", "said", "found"),
+    [("06:00", {}, "ccp"), ("06:00", {"at_fault": "member"}, "member"), ("09:00", {}, "member")],
+)
+def test_an_early_rescind_is_charged_as_the_operators_were_shown(start, clock, said, found):
+    """Before 07:00 the member has had no chance to match."""
+    expiry = start(BIRLO=NEVER)
+    expiry.move_to(f"2026-11-19 {clock}")
+    assert expiry.act("late_delivery", "BIRLO", **said).endswith(f"at fault: {found}")
+    expiry.finish()
+    assert totals(expiry)["penalty"] == PENALTY * (found == "member")
 
 
 def test_nobody_pays_for_bridging_what_the_ccp_itself_got_wrong(start):
