@@ -122,15 +122,16 @@ def test_margin_goes_back_pair_by_pair_once_and_not_during_a_hold(start):
     assert len(events) == len(set(events)) == 4
 
 
-def test_paying_last_months_shortfall_frees_only_last_months_margin(start, book):
+def test_paying_last_months_shortfall_leaves_this_months_margin_and_buy_in_alone(start, book):
     expiry = start(edit=positions(*POUNDS), BIRLO=BOUGHT_IN)
     expiry.move_to("2026-11-20 11:00")
     expiry.stop_service()
     expiry.move_to("2026-12-16 12:00")
     expiry.start_service()
     expiry.load(book(positions(*POUNDS), expiry_day="2026-12-16"))
-    expiry.move_to("2026-12-17 12:00")
+    mute(expiry, "market")
+    expiry.move_to("2026-12-18 10:05")
     pay_in_full(expiry, SHORTFALL)
     assert released(expiry) == [("2026-11", "EUR/GBP")] and len(expiry.margins("BIRLO")) == 2
-    expiry.move_to("2026-12-18 10:00")
-    assert bodies(expiry, "fx.order")[-1]["reference"] == "BIRLO-2612-X1-2"
+    orders = [order["reference"][6:] for order in bodies(expiry, "fx.order")]
+    assert orders == ["2611-X1-1", "2611-X1-2", "2612-X1-1"]

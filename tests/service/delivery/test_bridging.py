@@ -10,6 +10,7 @@ from tests.service.parties import (
     claims,
     default_at,
     positions,
+    status,
     to_the_bank,
     totals,
 )
@@ -28,14 +29,14 @@ def test_a_gap_pays_only_for_the_waiting_on_its_own_value_date(start):
     assert claims(expiry) == {"BIRLO": 2500 + D("34.72"), "CEDZH": 5000 + D("69.44")}
 
 
-def test_a_member_that_matched_at_the_last_moment_left_no_gap(start):
+def test_a_member_that_had_settled_in_cls_after_all_left_no_gap_and_owes_nothing(start):
     book = positions(*POUNDS, "CEDZH FCUF 10 0", "ALDFR FCUF 0 10")
-    slow = {**UNFUNDED, "rescind_delay_minutes": 60}
-    expiry = start(
-        edit=book, BIRLO=NEVER, CEDZH={"instructs": "23:10"}, DOGNY=AT_FOUR, provider=slow
-    )
+    expiry = start(edit=book, BIRLO=NEVER, CEDZH=NEVER, DOGNY=AT_FOUR, provider=UNFUNDED)
+    expiry.move_to("2026-11-20 11:00")
+    reference = expiry.instructions("CEDZH")[0].reference
+    expiry.send(status("STLD", reference + "P01"))
+    expiry.act("record", reference, what="settled")
     expiry.move_to("2026-11-20 17:00")
-    assert expiry.states("CEDZH") == {"settled_cls"}
     assert claims(expiry) == {"BIRLO": 2500 + D("34.72")}
 
 
