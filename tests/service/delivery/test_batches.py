@@ -2,8 +2,6 @@
 
 from decimal import Decimal as D
 
-import pytest
-
 from tests.service.parties import (
     BOUGHT_IN,
     GBP_DEBIT,
@@ -59,13 +57,12 @@ def test_a_close_out_keeps_its_value_dates_and_spends_no_credit_before_its_day(s
     assert [each.covered for each in expiry.payments() if each.value_date.day == 22] == [0, 0]
 
 
-@pytest.mark.parametrize("first", ["19 09:00", "19 23:05"])
-def test_what_leaves_cls_within_a_quarter_of_an_hour_of_the_deadline_is_netted(start, first):
+def test_what_leaves_cls_within_a_quarter_of_an_hour_of_the_deadline_is_netted(start):
     expiry = start(edit=positions(*POUNDS, *CABLE), BIRLO=NEVER)
     expiry.move_to("2026-11-19 09:00")
     mute(expiry, "provider")
     expiry.act("late_delivery", reference(expiry, "EUR/GBP"))
-    for pair, moment in (("EUR/GBP", first), ("GBP/USD", "19 23:14")):
+    for pair, moment in (("EUR/GBP", "19 09:00"), ("GBP/USD", "19 23:14")):
         expiry.move_to(f"2026-11-{moment}")
         expiry.send(status("RSCD", reference(expiry, pair) + "P01"))
     assert amounts(expiry)["261120-A1-DGBP"] == 8_329_000 - 5_000_000

@@ -6,6 +6,7 @@ from decimal import Decimal as D
 import pytest
 
 from settlement.service.actions import Refused
+from settlement.store.tables import LedgerRow
 from tests.service.parties import (
     BOUGHT_IN,
     GBP_DEBIT,
@@ -128,8 +129,11 @@ def test_an_order_lapses_with_the_earlier_of_its_two_cut_offs(start):
     expiry.stage.service.relay = lambda: 0
     expiry.move_to("2026-11-20 13:00")
     expiry.start_service()
-    expiry.move_to("2026-11-24 10:00")
+    expiry.move_to("2026-11-24 10:05")
     assert {order["value_date"] for order in bodies(expiry, "fx.order")} == {"2026-11-24"}
+    # The deal stays in the books of the day that it makes good.
+    with expiry.stage.service.look() as work:
+        assert {row.value_date.day for row in work.all(LedgerRow)} == {20}
 
 
 def test_a_failed_buy_in_is_tried_once_a_day_and_the_last_debit_sets_the_penalty(start):

@@ -64,28 +64,17 @@ def test_when_late_money_is_taken_back_the_estate_bears_no_more_than_is_left(sta
     assert totals(expiry).get("shortfall" + DEFENCE, 0) <= 1200
 
 
-def penalised_and_then_in_default(start):
+def test_a_defaulters_penalty_can_fall_and_cannot_grow(start):
     expiry = start(edit=positions(*POUNDS), BIRLO=NEVER)
     expiry.move_to("2026-11-20 11:00")
     expiry.act("default", "BIRLO")
-    assert claims(expiry) == {"BIRLO": 2500}
-    return expiry
-
-
-def test_a_defaulters_penalty_does_not_grow(start):
-    expiry = penalised_and_then_in_default(start)
     expiry.move_to("2026-11-23 11:00")
     expiry.send(booking(GBP_DEBIT, "832.90", "GBP", direction="DBIT"), sender="bank")
     expiry.act("release", "BIRLO")
     assert totals(expiry)["shortfall" + DEFENCE] == 1010
-    assert balance(expiry, "penalties") == {"EUR": -2500}
-
-
-def test_a_defaulter_is_let_off_the_penalty_for_what_had_settled_in_cls(start):
-    expiry = penalised_and_then_in_default(start)
+    assert balance(expiry, "penalties") == {"EUR": -2500} and claims(expiry) == {"BIRLO": 2500}
     reference = expiry.instructions("BIRLO")[0].reference
     expiry.send(status("STLD", reference + "P01"))
     expiry.act("record", reference, what="settled")
-    expiry.move_to("2026-11-23 19:00")
     assert not claims(expiry) and not balance(expiry, "penalties")
     assert not balance(expiry, "claims:BIRLO")

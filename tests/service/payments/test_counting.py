@@ -55,20 +55,16 @@ def owing(early):
     return early
 
 
-def test_equal_amounts_count_each_if_anything_tells_them_apart(owing):
+def test_equal_bookings_count_each_and_a_reversal_that_fits_none_does_not(owing):
     book_in(owing, 1000, "OTHER-GBP")
     without_id = re.sub(rb"<AcctSvcrRef>.*?</AcctSvcrRef>", b"", booking(GBP_DEBIT, 1000, "GBP"))
     owing.send(without_id, sender="bank")
     book_in(owing, 1000)
     assert paid(owing) == 2000 and balance(owing, "bank") == {"GBP": 3000}
-
-
-def test_a_reversal_that_fits_no_booking_goes_to_suspense(owing):
-    book_in(owing, 1000)
     book_in(owing, 300, reversal=True)
-    assert paid(owing) == 1000 and balance(owing, "suspense") == {"GBP": -300}
-    book_out(owing, 1001)
-    assert paid(owing) == 1000 and balance(owing, "suspense") == {"GBP": 701}
+    assert paid(owing) == 2000 and balance(owing, "suspense") == {"GBP": -1300}
+    book_out(owing, 2001)
+    assert paid(owing) == 2000 and balance(owing, "suspense") == {"GBP": 701}
 
 
 def test_a_reversal_also_lowers_the_total_that_an_operator_gave(owing):
@@ -121,13 +117,14 @@ def test_a_booking_dated_in_the_future_adds_no_day_of_penalty(owing):
     assert not balance(owing, "claims:BIRLO")
 
 
-@pytest.mark.parametrize(("sender", "bought"), [("member.BIRLO", OWED), ("bank", 0)])
-def test_only_a_dead_letter_from_the_bank_puts_off_a_buy_in(owing, sender, bought):
+def test_only_a_dead_letter_from_the_bank_puts_off_a_buy_in(owing):
     owing.stage.network.verifies_senders = True
     owing.send(booking(GBP_DEBIT, OWED, "GBP"), sender="member.BIRLO")
-    owing.send(booking(GBP_DEBIT, OWED, "GBP")[:-9], sender=sender)
+    owing.send(booking(GBP_DEBIT, OWED, "GBP")[:-9], sender="member.BIRLO")
+    assert not owing.cases("hold")
+    owing.send(booking(GBP_DEBIT, OWED, "GBP")[:-9], sender="bank")
     owing.move_to("2026-11-20 10:00")
-    assert payment(owing, GBP_DEBIT).covered == bought
+    assert not owing.messages("fx.order") and paid(owing) == 0
 
 
 def test_only_a_credit_that_has_left_and_is_wholly_unpaid_can_be_recorded_as_refused(owing):
@@ -153,34 +150,35 @@ def lose_queue(expiry, queue="bank"):
     expiry.stage.settle()
 
 
-@pytest.mark.parametrize("since", ["hold", "default", "reversal"])
-def test_a_credit_is_sent_again_only_if_it_could_be_released_now(owing, since):
+def test_a_credit_is_sent_again_only_if_it_could_be_released_now(owing):
+    def stays():
+        with pytest.raises(Refused, match="may not go out now"):
+            owing.act("resend", CREDIT)
+        lose_queue(owing)
+        assert len(to_the_bank(owing, CREDIT)) == 1
+
     pay_in_full(owing, GBP_DEBIT)
-    if since == "reversal":
-        book_out(owing, 1)
-        owing.act("release", "BIRLO")
-    else:
-        owing.act(since, "BIRLO")
-    with pytest.raises(Refused, match="may not go out now"):
-        owing.act("resend", CREDIT)
-    lose_queue(owing)
-    assert len(to_the_bank(owing, CREDIT)) == 1
+    owing.act("hold", "BIRLO")
+    stays()
+    book_out(owing, 1)
+    owing.act("release", "BIRLO")
+    stays()
+    pay_in_full(owing, GBP_DEBIT)
+    owing.act("default", "BIRLO")
+    stays()
 
 
 def test_only_what_is_unpaid_and_may_be_lost_is_sent_again(owing):
+    owing.act("hold", "BIRLO")
+    owing.move_to("2026-11-20 19:00")  # past the cut-off
+    lose_queue(owing)
     pay_in_full(owing, GBP_DEBIT)
+    owing.act("release", "BIRLO")
     with pytest.raises(Refused, match="not waiting for the bank"):
         owing.act("resend", GBP_DEBIT)
     lose_queue(owing, "market")
     lose_queue(owing)
-    assert [len(to_the_bank(owing, each)) for each in (GBP_DEBIT, CREDIT)] == [1, 2]
-
-
-def test_a_debit_is_repeated_after_a_lost_queue_even_past_its_cut_off(owing):
-    owing.act("hold", "BIRLO")
-    owing.move_to("2026-11-20 19:00")
-    lose_queue(owing)
-    assert len(to_the_bank(owing, GBP_DEBIT)) == 2
+    assert [len(to_the_bank(owing, each)) for each in (GBP_DEBIT, CREDIT)] == [2, 2]
 
 
 def test_a_credit_in_the_outbox_does_not_go_to_an_account_that_is_withdrawn(
@@ -200,20 +198,25 @@ def test_a_credit_in_the_outbox_does_not_go_to_an_account_that_is_withdrawn(
         owing.act("resend", CREDIT)
 
 
-@pytest.mark.parametrize("bar", ["default", "settled in CLS too"])
-def test_a_credit_that_may_not_leave_cannot_be_paid_by_hand_either(owing, bar):
+def test_a_credit_that_may_not_leave_cannot_be_paid_by_hand_either(owing):
+    def stays():
+        with pytest.raises(Refused, match="withheld"):
+            owing.act("record", CREDIT, what="paid")
+
+    reference = owing.instructions("BIRLO")[0].reference
     owing.act("hold", "BIRLO")
     pay_in_full(owing, GBP_DEBIT)
-    if bar == "default":
-        owing.act("default", "BIRLO")
-    else:
-        owing.send(status("STLD", owing.instructions("BIRLO")[0].reference + "P01"))
-    with pytest.raises(Refused, match="withheld"):
-        owing.act("record", CREDIT, what="paid")
-
-
-def test_the_bank_takes_back_a_defaulters_excess_before_what_it_owed(owing):
+    owing.send(status("STLD", reference + "P01"))
+    stays()
+    owing.act("record", reference, what="not_settled")
     owing.act("default", "BIRLO")
+    stays()
+
+
+def test_an_estate_gets_only_what_the_defaulter_overpaid_and_a_reversal_takes_that_first(owing):
+    owing.act("default", "BIRLO")
+    book_out(owing, 1000, CREDIT)  # unasked
+    assert not balance(owing, "estate:BIRLO") and balance(owing, "suspense") == {"EUR": 1000}
     book_in(owing, OWED + D("0.50"))
     assert balance(owing, "estate:BIRLO")["GBP"] == D("-0.50")
     book_in(owing, "499.50")
@@ -221,9 +224,3 @@ def test_the_bank_takes_back_a_defaulters_excess_before_what_it_owed(owing):
     assert (balance(owing, "estate:BIRLO")["GBP"], paid(owing)) == (-300, OWED)
     book_out(owing, 1000)
     assert "GBP" not in balance(owing, "estate:BIRLO") and paid(owing) == OWED - 700
-
-
-def test_a_credit_that_the_bank_pays_a_defaulter_unasked_is_no_asset_of_its_estate(owing):
-    owing.act("default", "BIRLO")
-    book_out(owing, 1000, CREDIT)
-    assert not balance(owing, "estate:BIRLO") and balance(owing, "suspense") == {"EUR": 1000}
