@@ -36,7 +36,8 @@ def amounts(expiry):
 def test_each_value_date_has_its_own_payments_and_penalty(start):
     expiry = start("2026-06-17", edit=JUNE, BIRLO=NEVER)
     expiry.move_to("2026-06-18 09:00")
-    expiry.act("late_delivery", "BIRLO", at_fault="member")
+    expiry.send(status("UMTC", reference(expiry, "EUR/USD") + "P01"))
+    expiry.act("late_delivery", "BIRLO")
     expiry.move_to("2026-06-19 12:00")
     assert amounts(expiry) == {"260619-A1-DGBP": 8_329_000, "260619-A1-CEUR": 10_000_000}
     assert len(expiry.messages("pacs.009")) == 1
