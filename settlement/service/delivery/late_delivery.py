@@ -29,7 +29,8 @@ _LETTERS = {"unmatched": "A", UNFUNDED: "B", CLOSE_OUT: "C", "correction": "R", 
 def net_failed(work: Work, month: str, member: str, failed: Sequence[InstructionRow]) -> None:
     """Unmatched and unfunded never share a batch: its reference then outlives a restore."""
     for group in sorted(set(map(_group, failed))):
-        (value_date, in_cycle, is_ours), rows = group, [r for r in failed if _group(r) == group]
+        value_date, in_cycle, is_ours = group
+        rows = [row for row in failed if _group(row) == group]
         ready_at = _ready_at(work, rows)
         if ready_at > work.heard_until:
             plan_follow_up(work, month, member, ready_at)

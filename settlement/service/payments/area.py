@@ -35,7 +35,9 @@ def _payment(work: Work, reference: str) -> PaymentRow | None:
 PAYMENTS = (
     *Kind,
     StepKind(Step.PAYMENTS, "Payments", Phase.FOLLOW_UP, settling.follow_up, for_member=True),
-    StepKind(Step.REVIEW_DEFAULT, "Review of a default", Phase.DEADLINE, defaults.review, True),
+    StepKind(
+        Step.REVIEW_DEFAULT, "Review of a default", Phase.DEADLINE, defaults.review, for_member=True
+    ),
     StepKind(Step.END_OF_DAY, "End of day", Phase.CLOSE, reconciliation.end_of_day),
     Handler(Notification, only_from(BANK), bank_answers.on_notification),
     Handler(StatusReport, only_from(BANK), bank_answers.on_status_report),

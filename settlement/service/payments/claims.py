@@ -179,8 +179,7 @@ def record_paid(work: Work, reference: str, details: Details) -> str:
     told = f"count {total} as collected from {member}"
     if excess := total.amount - left.amount:
         own = BatchRow.member == member, BatchRow.value_date == statement.value_date
-        _pay_back(
-            work, work.all(BatchRow, BatchRow.run == statement.run, *own)[0], reference, excess
-        )
+        batch, *_ = work.all(BatchRow, BatchRow.run == statement.run, *own)
+        _pay_back(work, batch, reference, excess)
         told += f", and pay back {Money(excess, EUR)}"
     return told

@@ -48,15 +48,15 @@ def _declare(work: Work, member: str, at: datetime) -> None:
     work.record(member, "default.declared", reason, member)
     work.announce("default.declared", member, member=member, defaulted_at=at)
     open_case(work, Kind.default, member, reason, member=member, amounts=_owed_by(work, member))
-    _draw_the_consequences(work, member)
+    _follow_up(work, member)
 
 
 def review(work: Work, step: StepRow) -> None:
     """An upgrade sets this step for each default that was declared before it."""
-    _draw_the_consequences(work, step.subject)
+    _follow_up(work, step.subject)
 
 
-def _draw_the_consequences(work: Work, member: str) -> None:
+def _follow_up(work: Work, member: str) -> None:
     for debit in work.all(PaymentRow, PaymentRow.member == member, PaymentRow.direction == "debit"):
         if debit.excess.amount > 0:
             receipts.count_money(work, debit)

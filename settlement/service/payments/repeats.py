@@ -147,9 +147,8 @@ def _repeat(work: Work, payment: PaymentRow, sent: Order | None) -> Order | None
     """The reference stays whatever else is corrected, so that the bank acts on it only once."""
     if not (sent and (order := _up_to_date(work, payment, sent))):
         return None
-    is_rerouted = replace(sent, **rail.route_of(work, payment)) != sent
-    if is_rerouted or (order != sent and payment.due_at > work.now):
-        payment.told_at = None  # the member has its notice anew, unless it was late already
+    if _is_outdated(work, payment, sent) or (order != sent and payment.due_at > work.now):
+        payment.told_at = None  # its notice runs anew, unless it was already late by its own fault
     if order.value_date != sent.value_date:
         resolve(work, Kind.payment_refused, payment.reference, f"sent for {order.value_date}")
     rail.to_the_bank(work, payment, order)
