@@ -60,7 +60,7 @@ def _checkpoints(evidence, value_date):
     moving = (*FINAL, "late_delivery")
     yield rescinded + ANSWER_TIME, (*moving, "matched"), (*IN_CLS, *HELD_UP)
     yield at(value_date, "10:00"), moving, (*IN_CLS, *HELD_UP)
-    yield at(value_date, "18:00"), FINAL, ("unsettled",)
+    yield at(value_date, "18:00"), FINAL, ("unsettled", "stopped")
 
 
 def nothing_waits_unseen(evidence):

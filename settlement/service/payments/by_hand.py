@@ -32,11 +32,18 @@ def _paid(work: Work, payment: PaymentRow, details: Details) -> str:
     if not payment.paid < total.amount <= most:
         known, due = Money(payment.paid, payment.currency), Money(most, payment.currency)
         raise Refused(f"give the total paid so far: more than {known} and at most {due}")
+    if total.amount < most and _is_in_the_outbox(work, payment):
+        raise Refused(f"{payment.reference} is still in the outbox for all of it: record it whole")
     if not payment.is_debit and payment.sent_at is None:
         _check_may_be_paid(work, payment, total)
         payment.sent_at = work.now
     receipts.by_hand(work, payment, total)
     return f"count {total} in all as paid on {payment.reference}"
+
+
+def _is_in_the_outbox(work: Work, payment: PaymentRow) -> bool:
+    waiting = OutboxRow.subject == payment.reference, OutboxRow.sent_at.is_(None)
+    return bool(work.all(OutboxRow, *waiting))
 
 
 def _check_may_be_paid(work: Work, credit: PaymentRow, total: Money) -> None:
@@ -51,7 +58,7 @@ def _check_may_be_paid(work: Work, credit: PaymentRow, total: Money) -> None:
 def _refused(work: Work, credit: PaymentRow) -> str:
     if credit.sent_at is None or credit.reported:
         raise Refused(f"{credit.reference} is not a credit that was sent and not paid at all")
-    if work.all(OutboxRow, OutboxRow.subject == credit.reference, OutboxRow.sent_at.is_(None)):
+    if _is_in_the_outbox(work, credit):
         raise Refused(f"{credit.reference} is still in the outbox: hold {credit.member} to stop it")
     credit.sent_at = None
     for kind in (Kind.payment_refused, Kind.credit_unconfirmed):

@@ -12,6 +12,7 @@ from settlement.domain.banking_hours import Due
 from settlement.iso20022 import pacs009, pacs010
 from settlement.service.desk import holds
 from settlement.service.desk.cases import resolve
+from settlement.service.engine import resending
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import estate
 from settlement.service.payments.case_kinds import Kind
@@ -152,5 +153,6 @@ def close_if_met(work: Work, payment: PaymentRow) -> None:
 
 def _close(work: Work, payment: PaymentRow) -> None:
     payment.closed_at = work.now
+    resending.withdraw(work, payment.reference)  # what has been met must not be paid as well
     for kind in (Kind.no_account, Kind.payment_refused, Kind.debit_unpaid, Kind.credit_unconfirmed):
         resolve(work, kind, payment.reference, f"{payment.reference} is closed")

@@ -56,8 +56,6 @@ def renew_expired(work: Work, payments: Sequence[PaymentRow]) -> None:
     for reference, expires_at in resending.expiring(work, list(sent)).items() if sent else ():
         if expires_at > work.now:
             plan_follow_up(work, sent[reference], expires_at)
-        elif sent[reference].closed_at:
-            resending.withdraw(work, reference)
         else:
             _write_anew(work, sent[reference])
 

@@ -10,6 +10,7 @@ from tests.service.parties import (
     claims,
     default_at,
     positions,
+    statements,
     status,
     to_the_bank,
     totals,
@@ -76,3 +77,12 @@ def test_a_defaulters_gap_is_what_it_had_to_pay_and_its_estate_is_spent_once(sta
     assert totals(expiry)["bridging, borne by the CCP's lines of defence"] == D("34.72")
     assert totals(expiry, "CEDZH")["bridging"] == D("104.16")
     assert balance(expiry, "estate:BIRLO") == {"EUR": 350_000}
+
+
+def test_a_gap_of_one_dollar_is_a_gap(start):
+    offset = "BIRLO FCEU 1 0", "BIRLO OCEU 0 1 C 1.09679", "ALDFR OCEU 1 0 C 1.09679"
+    book = positions(*offset, "DOGNY FCEU 100 0", "ALDFR FCEU 0 101")
+    expiry = start(edit=book, BIRLO=NEVER, DOGNY=AT_FOUR, provider=UNFUNDED)
+    expiry.move_to("2026-11-20 17:00")
+    assert totals(expiry)["bridging"] == D("34.72")
+    assert any("0.025% of EUR 0.91" in x["text"] for x in statements(expiry, "BIRLO")[-1]["lines"])

@@ -63,6 +63,20 @@ def test_an_answer_that_cannot_be_true_books_nothing(start):
     assert balance(expiry, "market") == {"GBP": D("832.90"), "EUR": D("-3009.99")}
 
 
+@pytest.mark.parametrize(("bought", "paid"), [(1000, "2508.70"), (3000, "822.90")])
+def test_a_fill_on_the_very_edge_of_the_believable_counts(start, bought, paid):
+    expiry = ordered(start, "BIRLO FCEP 0 100", "ALDFR FCEP 100 0")  # at exactly GBP 0.8329
+    answer(expiry, (bought, paid))
+    assert balance(expiry, "market")["EUR"] >= bought and not expiry.cases("dead_letter")
+
+
+@pytest.mark.parametrize(("paid", "asked"), [("9999000", "market"), ("9998999.99", "provider")])
+def test_a_dealer_that_spends_all_but_a_ten_thousandth_has_not_run_dry(start, paid, asked):
+    expiry = ordered(start)
+    answer(expiry, (8_000_000, paid))
+    assert expiry.messages("fx.order")[1].queue == asked
+
+
 def test_the_statement_shows_every_amount_of_a_buy_in(start):
     expiry = ordered(start)
     answer(expiry, (5_000_000, 6_000_000), (3_000_000, 4_000_000), fee="30")

@@ -224,3 +224,39 @@ def test_an_estate_gets_only_what_the_defaulter_overpaid_and_a_reversal_takes_th
     assert (balance(owing, "estate:BIRLO")["GBP"], paid(owing)) == (-300, OWED)
     book_out(owing, 1000)
     assert "GBP" not in balance(owing, "estate:BIRLO") and paid(owing) == OWED - 700
+
+
+def in_the_outbox(start, reference):
+    """The broker takes nothing more from just before that payment is written."""
+    expiry = start(edit=POUNDS, BIRLO=BOUGHT_IN)
+    expiry.move_to("2026-11-19 09:00")
+    expiry.act("late_delivery", "BIRLO")
+    expiry.move_to("2026-11-20 08:00" if reference == CREDIT else "2026-11-19 22:59")
+    expiry.stage.service.relay = lambda: 0
+    expiry.move_to("2026-11-20 08:30")
+    if reference == CREDIT:
+        pay_in_full(expiry, GBP_DEBIT)
+    assert payment(expiry, reference).sent_at and not to_the_bank(expiry, reference)
+    return expiry
+
+
+@pytest.mark.parametrize("reference", [GBP_DEBIT, CREDIT])
+def test_what_is_paid_by_hand_while_it_is_in_the_outbox_never_leaves(start, reference):
+    expiry = in_the_outbox(start, reference)
+    with pytest.raises(Refused, match="still in the outbox"):
+        expiry.act("record", reference, what="paid", amount="1000")
+    expiry.act("record", reference, what="paid")
+    expiry.start_service()
+    expiry.move_to("2026-11-20 12:00")
+    assert not to_the_bank(expiry, reference) and expiry.states("BIRLO") == {"settled_bank"}
+
+
+def test_a_lost_queue_does_not_repeat_a_credit_that_was_withdrawn(start):
+    expiry = in_the_outbox(start, CREDIT)
+    expiry.act("hold", "BIRLO")
+    expiry.stop_service()
+    expiry.act("release", "BIRLO")
+    with expiry.stage.service.begin() as work:
+        after_queue_loss(work, {"bank"}, "fxsettle")
+    expiry.start_service()
+    assert len(to_the_bank(expiry, CREDIT)) == 1
