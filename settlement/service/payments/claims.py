@@ -170,7 +170,8 @@ def record_paid(work: Work, reference: str, details: Details) -> str:
         raise Refused(f"{reference} has nothing to collect")
     total = money_given(details, "amount", EUR, otherwise=left.amount)
     if not (total.amount and left.amount <= total.amount <= invoiced.amount):
-        raise Refused(f"give what {member} has paid: at least {left} and at most {invoiced}")
+        amounts = f"at least {left} and at most {invoiced}" if left != invoiced else left
+        raise Refused(f"a claim is recorded once it is paid in full: give {amounts}")
     statement.open_eur = ZERO
     for charge in claimed:
         charge.paid_at = work.now

@@ -117,7 +117,7 @@ def test_a_case_that_mirrors_a_state_cannot_be_closed_by_hand(expiry):
         ("ELMPA-261120-A1-DCHF", {"what": "paid", "at_fault": "ccp"}, "at_fault"),
         ("ELMPA-2611-X1-1", {"what": "refused", "amount": "5"}, "amount"),
         ("ELMPA-2611-X1-1", {"what": "filled", "paid": "523000000", "at_fault": "ccp"}, "at_fault"),
-        ("BIRLO-261120-S1", {"what": "paid", "amount": "100"}, "amount"),
+        ("BIRLO-261120-S1", {"what": "paid", "fee": "100"}, "fee"),
         ("FX2611000001", {"what": "settled", "at_fault": "ccp"}, "at_fault"),
         ("FX2611000001", {"what": "rejected", "amount": "1"}, "amount"),
     ],
