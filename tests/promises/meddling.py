@@ -27,10 +27,8 @@ class Meddlers:
 
     def __init__(self, stage, drawn, folder):
         self._stage, self._drawn, self._folder = stage, drawn, Path(folder)
-        self._dice, self._books = (
-            random.Random(drawn.seed),
-            dict.fromkeys(drawn.months, drawn.first),
-        )
+        self._dice = random.Random(drawn.seed)
+        self._books = dict.fromkeys(drawn.months, drawn.first)  # as each month was last loaded
         self._accounts = drawn.first["accounts"]
         self.acts, self.agenda, self.done = [], list(drawn.deeds), set()
 

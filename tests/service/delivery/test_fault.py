@@ -5,6 +5,7 @@ from decimal import Decimal as D
 import pytest
 
 from settlement.service.actions import Refused
+from settlement.service.engine.recovery import after_restore
 from tests.service.parties import (
     BOUGHT_IN,
     EUR_DEBIT,
@@ -12,6 +13,7 @@ from tests.service.parties import (
     balance,
     claims,
     default_at,
+    mute,
     pay_in_full,
     payment,
     positions,
@@ -136,6 +138,20 @@ def test_an_early_rescind_is_charged_as_the_operators_were_shown(start, clock, s
     assert expiry.act("late_delivery", "BIRLO", **said).endswith(f"at fault: {found}")
     expiry.finish()
     assert totals(expiry)["penalty"] == PENALTY * (found == "member")
+
+
+@pytest.mark.parametrize(("restored", "found"), [(False, "ccp"), (True, "member")])
+def test_a_first_status_that_a_restore_has_lost_excuses_nobody(start, restored, found):
+    expiry = start(BIRLO=NEVER)
+    expiry.move_to("2026-11-18 22:30")
+    mute(expiry, "provider")
+    expiry.move_to("2026-11-19 12:00")
+    if restored:
+        with expiry.stage.service.begin() as work:
+            after_restore(work)
+    expiry.move_to("2026-11-19 23:00")
+    expiry.send(status("RSCD"))
+    assert expiry.instructions("BIRLO")[0].at_fault == found
 
 
 def test_nobody_pays_for_bridging_what_the_ccp_itself_got_wrong(start):
