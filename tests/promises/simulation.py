@@ -112,11 +112,8 @@ class Ordeal:
         self._run_to(max(stage.end + (days[-1] - days[0]), stage.clock()))
         while self.meddlers.agenda:
             self._run_to(min(self.meddlers.agenda).at + DAY)
-        # A late correction just before Christmas falls due after all that.
-        with stage.store.connect() as connection:
-            due = [row.due_at for row in rows(connection, "payments") if not row.closed_at]
-        if due and max(due) > stage.clock():
-            self._run_to(max(due) + 7 * DAY)
+        if "decide" in self.meddlers.done:  # a late correction can be unpaid, and bought in
+            self._run_to(stage.clock() + 10 * DAY)
 
     def _run_to(self, moment):
         """Operators go on while no worker runs, as the console does."""
