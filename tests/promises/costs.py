@@ -201,9 +201,8 @@ def the_estate_bears_a_loss_first(evidence):
         borne = total({x.borne_by: x.amount_eur} for x in bill.charges)
         loss = borne.get("estate", 0) + borne.get("lines_of_defence", 0)
         right = min(loss, in_euro(assets, bill.per_euro))
-        if abs(borne.get("estate", 0) - right) > ROUNDING and {x.month for x in margins} <= {
-            bill.month
-        }:
+        of_one_month = all(margin.month == bill.month for margin in margins)
+        if of_one_month and abs(borne.get("estate", 0) - right) > ROUNDING:
             yield f"the estate of {member} bears {borne.get('estate', 0):,}, not {right:,.2f}"
 
 

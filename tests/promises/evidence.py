@@ -198,18 +198,14 @@ class Evidence:
         first = self.wire.count_until(moment - timedelta(microseconds=1))
         return [Place(n - 0.1, moment) for n in range(first, self.wire.count_until(moment) + 1)]
 
-    def balance(self, account):
+    def balance(self, account, references=None):
         entries = [x for x in self.records.ledger if account in (x.debit, x.credit)]
+        entries = [x for x in entries if references is None or x.reference in references]
         return total({x.currency: x.amount if x.debit == account else -x.amount} for x in entries)
 
     def kept_from(self, member):
         """A defaulter's money, before it has borne any loss."""
-        account, entries = f"estate:{member}", self.records.ledger
-        return total(
-            {x.currency: x.amount if x.credit == account else -x.amount}
-            for x in entries
-            if account in (x.debit, x.credit) and x.reference in self.payments
-        )
+        return negated(self.balance(f"estate:{member}", self.payments))
 
     def open_cases(self, kinds, moment, member=None):
         """One that names no member is about everybody."""
