@@ -65,6 +65,11 @@ def workbook_parts():
     workbook.active.append(POSITIONS.split(","))
     workbook.active.append(["A", "P1", "OCEU", 46344, "C", 1.085, 5, 5, "=2+3", "#REF!"])
     workbook.active["D2"].number_format = "mmm-yy"
+    workbook.active.append(["A", 7, None, None, "P", 1.085, 5, 5])
+    workbook.active["B3"].number_format, workbook.active["G3"].number_format = '"P"00', "0%"
+    workbook.active.merge_cells("C2:C3")
+    workbook.active.merge_cells("D2:D3")
+    workbook.active.append(["A Total", *[None] * 5, 10, 10])
     workbook.save(saved)
     with ZipFile(saved) as archive:
         return {name: archive.read(name) for name in archive.namelist()}

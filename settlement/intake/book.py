@@ -13,14 +13,20 @@ from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
 from settlement.domain.fx.exercise import refusals
 from settlement.domain.fx.prices import MissingPrice, contradicted_prices, prices_of
+from settlement.domain.fx.settings import Limits
 from settlement.domain.reference_data import ReferenceData
 from settlement.intake.contacts import read_contacts
 from settlement.intake.deliveries import check_currencies, check_sizes
-from settlement.intake.faults import Fault, Findings, Place
+from settlement.intake.faults import Fault, Findings, Place, quoted
 from settlement.intake.folder import Folder
 from settlement.intake.market import Market
-from settlement.intake.members import check_access, read_accounts, read_roster
-from settlement.intake.options import read_requests, read_thresholds
+from settlement.intake.members import (
+    check_access,
+    read_accounts,
+    read_roster,
+    warn_of_unlisted_currencies,
+)
+from settlement.intake.options import HOLDING, read_requests, read_thresholds
 from settlement.intake.plausibility import Reference
 from settlement.intake.positions import read_positions
 from settlement.intake.rates import rates_in
@@ -55,6 +61,7 @@ def read_book(
         if expiry := draft.expiry():
             draft.check_missing_prices(need_prices)
             draft.check_against_rates(day or expiry, expiry, confirm_prices)
+            draft.warn_of_unheld(expiry)
         if findings.clean:
             draft.check_deliveries()
         if findings.clean:
@@ -71,11 +78,12 @@ def read_reference_data(folder: Path) -> tuple[ReferenceData, list[Fault]]:
     settings, roster = SettingsFile(files.settings, findings).settings, read_roster(files, findings)
     known = Known(settings, roster.ids)
     accounts = read_accounts(files.optional("accounts"), known, roster.members, findings)
+    warn_of_unlisted_currencies(accounts, settings.pairs, findings)
     contacts = read_contacts(files.optional("contacts"), known, findings)
     files.warn_of_strangers()
     findings.raise_faults()
     closed = settings.calendar.closed
-    data = ReferenceData(settings.house, roster.members, accounts, contacts, closed)
+    data = ReferenceData(settings.house, roster.members, list(accounts), contacts, closed)
     return data, findings.warnings
 
 
@@ -106,26 +114,29 @@ class _Draft:
             self._calendar.expiry(month)  # a wrong month is refused before anything large is read
         self._roster = roster = read_roster(folder, findings)
         known = Known(settings, roster.ids)
-        accounts = read_accounts(self._file("accounts"), known, roster.members, findings)
+        self._accounts = read_accounts(self._file("accounts"), known, roster.members, findings)
         self._held = held = read_positions(folder.required("positions"), month, known, findings)
-        self._market = market = Market(held.month, known, findings)
+        self._market = market = Market(held.month, known, findings, held.months)
         market.read_prices(self._file("prices"))
         market.read_trades(self._file("trades"))
         market.read_quotes(self._file("quotes"))
-        self._requests = read_requests(self._file("exercises"), held.month, known, findings)
+        exercises = self._file("exercises")
+        self._requests = read_requests(exercises, held.month, known, findings, held.months)
         currencies = {currency for pair in settings.pairs for currency in pair.split("/")}
+        rates = rates_in(file, currencies, findings) if (file := self._file("rates")) else {}
+        self._thresholds = read_thresholds(self._file("thresholds"), known, findings)
         self.book = Book(
             month=held.month or "",
             settings=settings,
             members=roster.members,
-            accounts=accounts,
+            accounts=list(self._accounts),
             positions=held.positions,
             prices={future: price for future, (_, price) in market.prices.items()},
-            rates=rates_in(file, currencies, findings) if (file := self._file("rates")) else {},
+            rates=rates,
             trades=[trade for _, trade in market.trades],
             quotes=[quote for _, quote in market.quotes],
-            exercises=list(self._requests),
-            thresholds=read_thresholds(self._file("thresholds"), known, findings),
+            exercises=list(self._requests.places),
+            thresholds=list(self._thresholds),
             contacts=read_contacts(self._file("contacts"), known, findings),
             other_months=held.other_months,
         )
@@ -168,6 +179,9 @@ class _Draft:
                     f"{member} has no payment bank account in {', '.join(sorted(currencies))}",
                     "Add it: without one, a delivery that fails in CLS cannot be paid",
                 )
+        # A member that lacks an account has been told to look at its rows already.
+        rest = {a: at for a, at in self._accounts.items() if not needs.get(a.clearing_member)}
+        warn_of_unlisted_currencies(rest, self._settings.pairs, self._findings)
 
     def expiry(self) -> date | None:
         """None if the month is not known, or if the calendar lacks one of its value dates."""
@@ -231,6 +245,49 @@ class _Draft:
                 reference.check(place, "bid", quote.product, quote.bid)
                 reference.check(place, "ask", quote.product, quote.ask)
 
+    def warn_of_unheld(self, expiry: date) -> None:
+        """Of rows and settings that refer to nothing. Positions at fault would prove nothing."""
+        if not self._held.positions:
+            return
+        listings = self._settings.listings
+        due = {listings[series.product].future for series in self._held.series}
+        others = [(code,) for code, listing in listings.items() if listing.future not in due]
+        later = {listings[code].future for (code,) in self._held.held_elsewhere(others, "product")}
+        self._market.warn_of_unused(expiry, due | later, due)
+        self._warn_of_unheld_thresholds()
+        self._warn_of_unheld_requests()
+        self._warn_of_unheld_own_accounts()
+
+    def _warn_of_unheld_thresholds(self) -> None:
+        places = {(t.member, t.account, t.product): at for t, at in self._thresholds.items()}
+        for key in sorted(places.keys() - self._held.held_in_any_month(places)):
+            member, account, product = key
+            self._findings.warn(
+                places[key]._replace(column="account"),
+                f"nobody holds {product} in the account {account} of {member}, "
+                "so this threshold applies to nothing",
+                "Correct the member, account or product, or delete the row",
+            )
+
+    def _warn_of_unheld_requests(self) -> None:
+        """This month's are among the refusals."""
+        later = self._requests.later
+        for key in later.keys() - self._held.held_elsewhere(later, *HOLDING):
+            self._findings.warn(
+                later[key],
+                f"this request is for {key[0]}, in which that account holds no such option",
+                "Correct the expiry or the series, or delete the row",
+            )
+
+    def _warn_of_unheld_own_accounts(self) -> None:
+        for start in sorted(set(self._settings.limits.own_accounts) - set(Limits().own_accounts)):
+            if not any(position.account.startswith(start) for position in self._held.positions):
+                self._findings.warn(
+                    Place(self._folder.settings.name, None, "limits.own_accounts"),
+                    f"no account with positions starts with {quoted(start)}",
+                    "Correct or delete it",
+                )
+
     def check_deliveries(self) -> None:
         check_currencies(self.book, self._held, self._findings)
         check_sizes(self.book, self._held, self._market, self._findings)
@@ -244,7 +301,7 @@ class _Draft:
         for refusal in refusals(self.book):
             asked = refusal.request
             self._findings.warn(
-                self._requests[asked],
+                self._requests.places[asked],
                 f"the request of {asked.member} {asked.account} to {asked.action} "
                 f"{asked.quantity} {asked.series} is refused: {refusal.reason}",
                 "The expiry runs without it",

@@ -14,6 +14,7 @@ ROW_CHARACTERS = 65_536
 CELL_CHARACTERS = 1_000
 TITLE_ROWS = 50
 SHEET_CELLS = 10_000_000  # from A1 to the last row and column in use, all sheets together
+MERGED_CELLS = 500_000  # with those of array formulas, all sheets together
 ZIP_ENTRIES = 1_000
 DEPTH = 32  # of XML elements and TOML values
 LISTED_FAULTS = 1_000  # for each file

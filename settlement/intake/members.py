@@ -1,6 +1,7 @@
 """Members, and their accounts at the payment banks."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal
@@ -8,6 +9,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel
 
 from settlement.domain.members import BankAccount, Member
+from settlement.domain.money import EUR
 from settlement.intake.faults import Findings, Place
 from settlement.intake.folder import Folder
 from settlement.intake.rows import (
@@ -31,6 +33,7 @@ _access = cells.choice(
 _view = cells.choice(
     {"": "standard", "standard": "standard", "member": "member"}, "Write standard or member"
 )
+_MAY_BE_ROUNDED = re.compile("[1-9][0-9]{14}0+")
 _OptionalBic = Annotated[str, read_as(cells.or_empty(cells.bic))]
 
 
@@ -135,10 +138,10 @@ def check_access(roster: Roster, holders: Collection[str], findings: Findings) -
 
 def read_accounts(
     path: Path | None, known: Known, members: Mapping[str, Member], findings: Findings
-) -> list[BankAccount]:
+) -> dict[BankAccount, Place]:
     table = read_table(path, layout_of(_AccountRow), findings)
     rows = valid_rows(table, _AccountRow, known, findings)
-    accounts = []
+    accounts = {}
     for place, row in unrepeated(rows, lambda row: (row.clearing_member, row.currency), findings):
         if (member := members.get(row.clearing_member)) and not member.clears:
             findings.fault(
@@ -146,5 +149,24 @@ def read_accounts(
                 f"{member.id} is not a clearing member, so no payment goes to it",
                 f"Give the account of {member.clearing_member}, or delete the row",
             )
-        accounts.append(BankAccount(row.clearing_member, row.currency, row.bank_bic, row.account))
+        if _MAY_BE_ROUNDED.fullmatch(row.account):
+            findings.warn(
+                place._replace(column="account"),
+                f"{row.account} may have lost its last digits: a spreadsheet keeps only 15",
+                "Compare it with the bank's statement",
+            )
+        accounts[BankAccount(row.clearing_member, row.currency, row.bank_bic, row.account)] = place
     return accounts
+
+
+def warn_of_unlisted_currencies(
+    accounts: Mapping[BankAccount, Place], pairs: Iterable[str], findings: Findings
+) -> None:
+    listed = {EUR, *(currency for pair in pairs for currency in pair.split("/"))}
+    for account, place in accounts.items():
+        if account.currency not in listed:
+            findings.warn(
+                place._replace(column="currency"),
+                f"{account.currency} is in no listed pair, so no delivery uses this account",
+                "Correct the currency, or delete the row",
+            )

@@ -1,5 +1,7 @@
 """What holders say about their options: thresholds, and requests to exercise or abandon."""
 
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Literal
@@ -16,6 +18,7 @@ from settlement.intake.rows import (
     Moment,
     Option,
     Quantity,
+    keys_of,
     layout_of,
     of_month,
     read_as,
@@ -26,6 +29,7 @@ from settlement.intake.rows import (
 from settlement.intake.tables import cells
 from settlement.intake.tables.table import read_table
 
+HOLDING = ("expiry", "member", "account", "product", "put_call", "strike")
 _action = cells.choice({"exercise": "exercise", "abandon": "abandon"}, "Write exercise or abandon")
 
 
@@ -60,17 +64,33 @@ class _ThresholdRow(BaseModel):
     min_itm: Annotated[Decimal, read_with(_threshold)]
 
 
+@dataclass
+class Requests:
+    places: dict[ExerciseRequest, Place] = field(default_factory=dict)
+    # Of later months that have positions: what each row names in HOLDING, unchecked.
+    later: dict[tuple[object, ...], Place] = field(default_factory=dict)
+
+
 def read_requests(
-    path: Path | None, month: str | None, known: Known, findings: Findings
-) -> dict[ExerciseRequest, Place]:
-    table = of_month(read_table(path, layout_of(_RequestRow, "expiry"), findings), month, findings)
-    rows = valid_rows(table, _RequestRow, known, findings)
+    path: Path | None,
+    month: str | None,
+    known: Known,
+    findings: Findings,
+    held: Collection[str] | None = None,
+) -> Requests:
+    table = read_table(path, layout_of(_RequestRow, "expiry"), findings)
+    rows = valid_rows(of_month(table, month, findings, held), _RequestRow, known, findings)
     distinct = unrepeated(rows, lambda row: tuple(vars(row).values()), findings)
-    return {row.as_request(place): place for place, row in distinct}
+    requests = Requests({row.as_request(place): place for place, row in distinct})
+    coming = {each for each in held or () if month and each > month}
+    if table and coming and len(table.lines) > len(requests.places):
+        named = enumerate(keys_of(table, HOLDING))
+        requests.later = {key: table.place(row) for row, key in named if key[0] in coming}
+    return requests
 
 
-def read_thresholds(path: Path | None, known: Known, findings: Findings) -> list[Threshold]:
+def read_thresholds(path: Path | None, known: Known, findings: Findings) -> dict[Threshold, Place]:
     table = read_table(path, layout_of(_ThresholdRow), findings)
     rows = valid_rows(table, _ThresholdRow, known, findings)
     distinct = unrepeated(rows, lambda row: (row.member, row.account, row.product), findings)
-    return [Threshold(**vars(row)) for _, row in distinct]
+    return {Threshold(**vars(row)): place for place, row in distinct}

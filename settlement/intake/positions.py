@@ -2,22 +2,30 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import chain, compress, repeat
-from operator import or_
+from operator import and_, attrgetter, or_
 from pathlib import Path
 from typing import Any, TypeVar
 
 from settlement.domain.fx.book import Position, Series
 from settlement.intake import limits
 from settlement.intake.faults import Findings, Place, Unreadable
-from settlement.intake.rows import Context, Known, parse_column, rows_of
+from settlement.intake.rows import (
+    Context,
+    Known,
+    keys_of,
+    parse_column,
+    rows_of,
+    warn_of_lost_months,
+)
 from settlement.intake.tables import cells
-from settlement.intake.tables.cells import Cell
+from settlement.intake.tables.cells import Cell, Doubt
 from settlement.intake.tables.headers import Layout
 from settlement.intake.tables.table import Table, read_table
+from settlement.intake.tables.totals import LABELS
 
 _LAYOUT = Layout(
     required=("member", "account", "product", "expiry", "long", "short"),
@@ -26,6 +34,7 @@ _LAYOUT = Layout(
 )
 _NOT_ZERO = re.compile("[1-9]")
 V = TypeVar("V")
+K = TypeVar("K", bound=tuple[object, ...])
 
 
 @dataclass
@@ -40,6 +49,24 @@ class Holdings:
     open_interest: dict[Series, int] = field(default_factory=dict)
     products: set[tuple[str, str]] = field(default_factory=set)  # member, product
     other_months: dict[str, int] = field(default_factory=dict)  # the positions seen in each
+    other_rows: Table | None = None  # those positions, unchecked
+
+    @property
+    def months(self) -> Collection[str] | None:
+        """Those that have positions. None while a fault hides some."""
+        return {self.month or "", *self.other_months} if self.positions else None
+
+    def held_elsewhere(self, asked: Collection[K], *columns: str) -> set[K]:
+        """Those of `asked` that a position of another month has in these columns."""
+        if not asked or not self.other_rows:
+            return set()
+        return set(asked).intersection(keys_of(self.other_rows, columns))
+
+    def held_in_any_month(self, asked: Collection[K]) -> set[K]:
+        """Each is a member, an account and a product."""
+        named = map(attrgetter("member", "account", "series.product"), self.positions)
+        held = set(asked).intersection(named if asked else ())
+        return held | self.held_elsewhere(set(asked) - held, "member", "account", "product")
 
 
 def read_positions(
@@ -50,10 +77,15 @@ def read_positions(
         return Holdings(month)
     months = parse_column(table, "expiry", table.dates.month, findings, table.distinct["expiry"])
     month = month or min(months.values(), default=None)
-    elsewhere = _seen_in(table, {cell: each for cell, each in months.items() if each != month})
+    elsewhere = {cell: each for cell, each in months.items() if each != month}
+    other_rows = _positions_in(table, elsewhere) if elsewhere else None
     table = rows_of(table, months, month)
     holdings = _holdings(table, month, known, findings)
-    holdings.other_months = elsewhere
+    if other_rows and month:
+        seen = Counter(map(elsewhere.__getitem__, other_rows.columns["expiry"]))
+        holdings.other_rows, holdings.other_months = other_rows, dict(sorted(seen.items()))
+        over = {cell: each for cell, each in elsewhere.items() if each < month}
+        warn_of_lost_months(other_rows, over, month, findings)
     if not holdings.positions and not findings.has_faults(table.file):
         others = ", ".join(sorted(set(months.values()) - {month})[:12])
         findings.fault(
@@ -64,18 +96,13 @@ def read_positions(
     return holdings
 
 
-def _seen_in(table: Table, months: dict[Cell, str]) -> dict[str, int]:
+def _positions_in(table: Table, months: Collection[Cell]) -> Table:
     """These rows are not checked, so any figure but zero counts as a position."""
-    if not months:
-        return {}
     figures = chain(table.distinct["long"], table.distinct["short"])
-    held = {cell for cell in figures if _NOT_ZERO.search(str(cell))}
-    rows = zip(*(table.columns[name] for name in ("expiry", "long", "short")), strict=True)
-    seen = Counter(at for at, long, short in rows if long in held or short in held)
-    found = Counter[str]()
-    for cell in months.keys() & seen.keys():
-        found[months[cell]] += seen[cell]
-    return dict(sorted(found.items()))
+    held = {cell for cell in figures if isinstance(cell, Doubt) or _NOT_ZERO.search(str(cell))}
+    longs, shorts = (map(held.__contains__, table.columns[name]) for name in ("long", "short"))
+    in_months = map(months.__contains__, table.columns["expiry"])
+    return table.only(list(map(and_, in_months, map(or_, longs, shorts))))
 
 
 def _holdings(table: Table, month: str | None, known: Known, findings: Findings) -> Holdings:
@@ -83,6 +110,7 @@ def _holdings(table: Table, month: str | None, known: Known, findings: Findings)
     holdings = Holdings(month, table.file)
     if not findings.has_enough(table.file):
         rows.check_repeats()
+        rows.check_subtotals()
         rows.add_up(holdings)
     if not findings.has_faults(table.file):
         holdings.positions = rows.positions()
@@ -145,6 +173,26 @@ class _Rows:
                     f"is also on line {self._table.lines[earlier]}",
                     "Delete one, or add the two up in one row",
                 )
+
+    def check_subtotals(self) -> None:
+        """A subtotal with every column filled would pass for an account, and count twice."""
+        labels = {word.upper() for word in LABELS if word in self._table.distinct["account"]}
+        if not labels:
+            return
+        problem, remedy = "this looks like a row of totals", "Delete it, or rename the account"
+        rows = list(zip(self._keys(), self._longs, self._shorts, strict=True))
+        longs, shorts = Counter[object](), Counter[object]()
+        for (member, account, series), long, short in rows:
+            if account not in labels:
+                longs[member, series] += long or 0
+                shorts[member, series] += short or 0
+        for row, ((member, account, series), long, short) in enumerate(rows):
+            if account in labels and (long or short):
+                place = self._table.place(row, "account")
+                if (long, short) == (longs[member, series], shorts[member, series]):
+                    self._findings.fault(place, f"{problem}, and would count twice", remedy)
+                else:
+                    self._findings.warn(place, f"{problem}, but is read as an account", remedy)
 
     def _open_interest(self) -> list[_Interest]:
         totals = [_Interest() for _ in self._series]

@@ -1,5 +1,6 @@
 """The small tables, a pydantic model to a row, and what their cells are checked against."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -207,11 +208,55 @@ def parse_column(
     return values
 
 
-def of_month(table: Table | None, month: str | None, findings: Findings) -> Table | None:
-    """Without the rows of other months, of which nothing but the expiry is looked at."""
+def keys_of(table: Table, names: Iterable[str]) -> Iterator[tuple[object, ...]]:
+    """What each row names in these columns, without a check. A cell at fault is None."""
+    parsers: dict[str, Callable[[Cell], object]] = {
+        "expiry": table.dates.month,
+        "put_call": _put_call,
+        "strike": table.numbers.amount,
+    }
+
+    def column(name: str) -> Iterator[object]:
+        parse = parsers.get(name, lambda cell: cells.text(cell).upper())
+        return map(parse_column(table, name, parse, Findings()).get, table.column(name))
+
+    return zip(*map(column, names), strict=True)
+
+
+def of_month(
+    table: Table | None, month: str | None, findings: Findings, held: Collection[str] | None = None
+) -> Table | None:
+    """Without the rows of other months. Those of a later one that is `held` wait for their turn."""
     if table is None or "expiry" not in table.columns:
         return table
-    return rows_of(table, parse_column(table, "expiry", table.dates.month, findings), month)
+    months = parse_column(table, "expiry", table.dates.month, findings)
+    if month and held is not None:
+        lost = {
+            cell: each
+            for cell, each in months.items()
+            if each < month or (each > month and each not in held)
+        }
+        warn_of_lost_months(table, lost, month, findings)
+    return rows_of(table, months, month)
+
+
+def warn_of_lost_months(
+    table: Table, lost: dict[Cell, str], month: str, findings: Findings
+) -> None:
+    """Once for each month, on its first row."""
+    by_row = list(map(lost.get, table.columns["expiry"])) if lost else []
+    for each, count in Counter(filter(None, by_row)).items():
+        why = f"is over before {month} expires" if each < month else "has no positions"
+        findings.warn(
+            table.place(by_row.index(each), "expiry"),
+            f"{this_row(count)} not read: the month {each} {why}",
+            "Correct the expiry, or delete what is settled or not needed",
+        )
+
+
+def this_row(count: int) -> str:
+    """The start of a warning that stands for several rows."""
+    return "this row is" if count == 1 else f"this row and {count - 1:,} more are"
 
 
 def rows_of(table: Table, months: dict[Cell, str], month: str | None) -> Table:

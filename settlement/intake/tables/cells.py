@@ -3,20 +3,36 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 from typing import TypeVar
 
 from settlement.intake.faults import Unreadable, quoted
 
+
+@dataclass(frozen=True)
+class Doubt:
+    """A workbook's cell that cannot be read without a guess. It is a fault only if it is read."""
+
+    problem: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return "#VALUE!"
+
+
 # A workbook's fractions stay numbers: their decimal mark is never in doubt.
-Cell = str | Decimal
+Cell = str | Decimal | Doubt
 T = TypeVar("T")
 
-UNSAVED_FORMULA = "#FORMULA!"
+UNSAVED_FORMULA = Doubt(
+    "the cell is an uncalculated formula, whose result was not saved",
+    "Open the workbook in a spreadsheet, recalculate and save it, or enter the value",
+)
 PLAIN_ACCOUNT = re.compile("[A-Z0-9][A-Z0-9_./-]{0,33}")  # what position_account leaves as it is
 _SPREADSHEET_ERROR = re.compile(r"#(#+|N/?[AV]|[A-ZÜ/0_]+[!?])")
-_ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+")
+_ROUNDED = re.compile(r"[0-9]([.,][0-9]+E\+?|E\+)[0-9]+")
 _HIDDEN = ("Cc", "Cf", "Cs", "Cn")  # control, format, surrogate, not a character
 
 
@@ -27,18 +43,15 @@ def text(cell: Cell) -> str:
         return written
     visible = "".join(c for c in written if unicodedata.category(c) != "Cf")
     written = " ".join(unicodedata.normalize("NFKC", visible).split())
-    _refuse_spreadsheet_error(written)
+    _refuse_spreadsheet_error(cell, written)
     if written.startswith('="') and written.endswith('"'):
         return written[2:-1]
     return written.removeprefix("'")
 
 
-def _refuse_spreadsheet_error(written: str) -> None:
-    if written == UNSAVED_FORMULA:
-        raise Unreadable(
-            "the cell is a formula whose result was not saved",
-            "Open the workbook in a spreadsheet and save it, or enter the value",
-        )
+def _refuse_spreadsheet_error(cell: Cell, written: str) -> None:
+    if isinstance(cell, Doubt):
+        raise Unreadable(cell.problem, cell.remedy)
     if _SPREADSHEET_ERROR.fullmatch(written):
         raise Unreadable(f"{quoted(written)} is a spreadsheet's error", "Enter the value")
 
@@ -60,7 +73,7 @@ def or_empty(parse: Callable[[Cell], str]) -> Callable[[Cell], str]:
 
 def name(cell: Cell) -> str:
     """Keeps accents and line breaks. Drops what XML cannot hold or a terminal would act on."""
-    _refuse_spreadsheet_error(str(cell).strip())
+    _refuse_spreadsheet_error(cell, str(cell).strip())
     lines = (" ".join(line.split()) for line in str(cell).splitlines())
     shown = ("".join(c for c in line if unicodedata.category(c) not in _HIDDEN) for line in lines)
     return unicodedata.normalize("NFC", "\n".join(filter(None, map(str.strip, shown))))
@@ -82,7 +95,7 @@ def currency(cell: Cell) -> str:
 
 def _account(cell: Cell) -> str:
     written = filled(cell)
-    if "+" in written and _ROUNDED.fullmatch(written.upper()):
+    if not written.isalnum() and _ROUNDED.fullmatch(written.upper()):
         raise Unreadable(
             f"{quoted(written)} is an account number that a spreadsheet has rounded",
             "Format the column as text and enter the number again",

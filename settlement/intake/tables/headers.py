@@ -114,7 +114,7 @@ def _refuse_data_above(header: Header, layout: Layout) -> None:
     """Sorting a sheet can move the header down among the rows."""
     ours = [at for at, name in enumerate(header.names) if name]
     for line, cells in header.titles:
-        used = sum(bool(cells[at]) for at in ours if at < len(cells))
+        used = sum(cells[at] not in ("", header.cells[at]) for at in ours if at < len(cells))
         if used >= max(3, len(layout.required) - 1) and re.search("[0-9]", str(cells)):
             raise Unreadable(
                 f"this row looks like data, but stands above the header on line {header.line}",

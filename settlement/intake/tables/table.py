@@ -12,20 +12,15 @@ from settlement.intake import limits
 from settlement.intake.faults import Findings, Place, Unreadable, quoted
 from settlement.intake.tables.archives import is_zip
 from settlement.intake.tables.cells import Cell
+from settlement.intake.tables.columns import AMOUNTS, COUNTS, DATES, RATES
 from settlement.intake.tables.dates import Dates
 from settlement.intake.tables.delimited import read_delimited
-from settlement.intake.tables.headers import Header, Layout
+from settlement.intake.tables.headers import Header, Layout, Record
 from settlement.intake.tables.numbers import Numbers
 from settlement.intake.tables.text import read_bytes, warn_of_code_page
+from settlement.intake.tables.totals import LABELS, Total, check_totals, is_total
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-_TOTALS = {
-    form(word)
-    for word in ("total", "totals", "sum", "summe")
-    for form in (str.lower, str.title, str.upper)
-}
-_COUNTS = {"long", "short", "quantity"}
-_RATES = ("strike", "price", "bid", "ask")
 
 
 @dataclass
@@ -54,15 +49,15 @@ class Table:
     @cached_property
     def numbers(self) -> Numbers:
         return Numbers(
-            rates=self._cells(*_RATES, *filter(str.isupper, self.columns)),
-            counts=self._cells(*_COUNTS),
-            amounts=self._cells("min_itm"),
+            rates=self._cells(*RATES, *filter(str.isupper, self.columns)),
+            counts=self._cells(*COUNTS),
+            amounts=self._cells(*AMOUNTS),
             comma_separated=self.comma_separated,
         )
 
     @cached_property
     def dates(self) -> Dates:
-        return Dates(self._cells("date", "time", "expiry"))
+        return Dates(self._cells(*DATES))
 
 
 def read_table(path: Path | None, layout: Layout, findings: Findings) -> Table | None:
@@ -81,24 +76,31 @@ def parse_table(file: str, data: bytes, layout: Layout, findings: Findings) -> T
     if is_zip(data):
         from settlement.intake.tables.workbooks import read_workbook
 
-        (header, batches), separator = read_workbook(data, layout), ""
+        (header, batches), separator = read_workbook(data, layout, file, findings), ""
     else:
         header, batches, separator = read_delimited(data, layout)
         warn_of_code_page(file, data, findings)
-    builder = _Builder(file, header, separator, findings)
+    builder = _Builder(file, header, layout, separator, findings)
     for lines, rows in batches:
         builder.add(lines, rows)
     _refuse_long_cells(builder.table)
+    if builder.totals:
+        check_totals(builder.table, builder.totals, findings)
     return builder.table
 
 
 class _Builder:
-    def __init__(self, file: str, header: Header, separator: str, findings: Findings) -> None:
+    def __init__(
+        self, file: str, header: Header, layout: Layout, separator: str, findings: Findings
+    ) -> None:
         self._header, self._separator, self._findings = header, separator, findings
         self._ours = {name: at for at, name in enumerate(header.names) if name}
         self._first = min(self._ours.values())
         self._width = max(at for at, cell in enumerate(header.cells) if str(cell).strip()) + 1
-        self._unusual = {"", str(header.cells[self._first]).strip(), *_TOTALS}
+        self._unusual = {"", str(header.cells[self._first]).strip(), *LABELS}
+        # A row of totals leaves one of these empty. Only contracts can be added up.
+        has_counts = not self._ours.keys().isdisjoint(COUNTS)
+        self._needed = {name for name in layout.required if has_counts and name not in COUNTS}
         price = self._ours.get("price", self._width) if separator == "," else self._width
         is_exposed = price + 1 < self._width and not header.names[price + 1]
         self._exposed_price = price if is_exposed else None  # an unread column follows it
@@ -110,16 +112,16 @@ class _Builder:
             distinct={name: {} for name in self._ours},
             comma_separated=separator == ",",
         )
+        self.totals: list[Total] = []
+        for line, title in header.titles:
+            self._is_total(line, self._padded(title), 0)
 
     def add(self, lines: Sequence[int], rows: Sequence[Sequence[Cell]]) -> None:
         columns = self._if_all_usual(rows)
         if self._exposed_price is not None:
             self._refuse_split_prices(lines, rows, self._exposed_price)
         if columns is None:
-            kept = [
-                (n, self._padded(r)) for n, r in zip(lines, rows, strict=True) if self._fits(n, r)
-            ]
-            kept = [(line, row) for line, row in kept if self._is_data(row)]
+            kept = self._data(lines, rows)
             lines = [line for line, _ in kept]
             columns = list(zip(*(row for _, row in kept), strict=True))
         self._lines.extend(lines)
@@ -134,6 +136,8 @@ class _Builder:
         except ValueError:
             return None
         if len(columns) < self._width or any(map(any, columns[self._width :])):
+            return None
+        if not all(all(columns[self._ours[name]]) for name in self._needed):
             return None
         firsts = map(str.strip, map(str, set(columns[self._first])))
         return columns if self._unusual.isdisjoint(firsts) else None
@@ -165,15 +169,29 @@ class _Builder:
     def _padded(self, row: Sequence[Cell]) -> list[Cell]:
         return [*row[: self._width], *[""] * (self._width - len(row))]
 
-    def _is_data(self, row: Sequence[Cell]) -> bool:
-        """Not empty, not a row of totals, and not the header, which joined files repeat."""
-        first = str(row[self._first]).strip()
-        if first not in self._unusual:
-            return True
-        used = {name for name, at in self._ours.items() if str(row[at]).strip()}
-        if first in _TOTALS and len(used - _COUNTS - {"strike"}) == 1 and used & _COUNTS:
+    def _data(self, lines: Sequence[int], rows: Sequence[Sequence[Cell]]) -> list[Record]:
+        kept: list[Record] = []
+        for line, written in zip(lines, rows, strict=True):
+            if self._fits(line, written) and not self._is_filler(row := self._padded(written)):
+                complete = all(str(row[self._ours[name]]).strip() for name in self._needed)
+                if complete or not self._is_total(line, row, len(self._lines) + len(kept)):
+                    kept.append((line, row))
+        return kept
+
+    def _is_filler(self, row: Sequence[Cell]) -> bool:
+        """Empty, or the header, which joined files repeat."""
+        if str(row[self._first]).strip() not in self._unusual:
             return False
-        return bool(used) and any(row[at] != self._header.cells[at] for at in self._ours.values())
+        ours = self._ours.values()
+        empty = not any(str(row[at]).strip() for at in ours)
+        return empty or all(row[at] == self._header.cells[at] for at in ours)
+
+    def _is_total(self, line: int, row: Sequence[Cell], rows_above: int) -> bool:
+        """Keeps it, to be checked when all rows are read."""
+        cells = {name: row[at] for name, at in self._ours.items() if str(row[at]).strip()}
+        if found := is_total(cells, row):
+            self.totals.append(Total(line, rows_above, cells))
+        return found
 
 
 def _refuse_long_cells(table: Table) -> None:
