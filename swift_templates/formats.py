@@ -53,7 +53,7 @@ FORMATS: dict[str, Format] = {
     **_each("22N 22R", "32x"),
     **_each("98D 98G", f"8!n6!n[,3n]{_UTC_OFFSET}", "timestamp"),
     "14C": Format("4!n"),
-    "14S": Format("3!a2!n[/4!n/4!c]", "rate_source"),
+    "14S": Format("3!a2n[/4!n/4!c]", "rate_source"),
     "16A": Format("5n"),
     "21H": Format("4!c/16x", "event"),
     "22C": Format("4!a2!c4!n4!a2!c"),
@@ -96,13 +96,20 @@ PARTY_CODES = {
     "ADD2": "35x",
     "CITY": "35x",
     "CLRC": "35x",
+    "CTRY": "2!a",
     "GBSC": "6!n",
     "LEIC": "18!c2!n",
     "NAME": "34x",
-    "NOSI": "NETS|NONE|SSIS|UKWN",
+    "SVBY": "4!a",
+    "TXID": "34x",
     "USCH": "6!n",
     "USFW": "9!n",
 }
+# In place of an agent there may be the reason why none is given.
+AGENT_CODES = {**PARTY_CODES, "NOSI": "CLRD|NDFS|NETS|NONE|SSIS|UKWN"}
+
+# Transaction identifiers have fields of their own, so field 72 may not carry them.
+BARRED_NARRATIVE_CODES = ("UTI", "PUTI", "USI", "PUSI")
 
 # The items of block 3, in their order.
 USER_HEADER = {

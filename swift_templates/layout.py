@@ -17,7 +17,8 @@ class Field:
     options: str = ""
     mandatory: bool = False
     repeats: bool = False
-    codes: tuple[str, ...] = ()
+    codes: tuple[str, ...] = ()  # for the whole value, or for its first part if it has several
+    code_error: str = "T36"
 
     @property
     def tags(self) -> tuple[str, ...]:

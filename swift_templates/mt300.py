@@ -2,6 +2,13 @@
 
 from swift_templates.layout import ABSENT, YES_NO, Field, Layout, Rule, Sequence, opener
 
+AGREEMENT = Field(
+    "77H",
+    "Agreement",
+    codes=("AFB", "DERV", "FBF", "FEOMA", "ICOM", "IFEMA", "ISDA", "ISDACN", "OTHER"),
+    code_error="T47",
+)
+
 _GENERAL = (
     opener("A"),
     Field("20", "Sender's reference", mandatory=True),
@@ -17,7 +24,7 @@ _GENERAL = (
     Field("82a", "Party A", "AJ", mandatory=True),
     Field("87a", "Party B", "AJ", mandatory=True),
     Field("83a", "Fund or beneficiary", "AJ"),
-    Field("77H", "Agreement"),
+    AGREEMENT,
     Field("77D", "Terms and conditions"),
     Field("14C", "Year of definitions"),
     Field("17F", "Non-deliverable", codes=YES_NO),
@@ -63,7 +70,9 @@ _TRANSACTION = (
 _OPTIONAL = (
     opener("C"),
     Field("29A", "Contact"),
-    Field("24D", "Dealing method"),
+    Field(
+        "24D", "Dealing method", codes=("BROK", "ELEC", "FAXT", "PHON", "TELX"), code_error="T68"
+    ),
     Field("84a", "Dealing branch of party A", "ABDJ"),
     Field("85a", "Dealing branch of party B", "ABDJ"),
     Field("88a", "Broker", "ADJ"),
@@ -119,18 +128,18 @@ _REPORTING = (
     Field("81a", "Central counterparty", "ADJ"),
     Field("89a", "Clearing broker", "ADJ"),
     Field("96a", "Clearing exception party", "ADJ"),
-    Field("22S", "Clearing broker identification", repeats=True),
+    Field("22S", "Clearing broker identification", repeats=True, codes=("C", "P")),
     Field("22T", "Cleared product"),
     Field("17E", "Clearing threshold", codes=YES_NO),
     Field("22U", "Underlying product"),
     Field("35B", "Financial instrument"),
-    Field("17H", "Allocation"),
-    Field("17P", "Collateralisation"),
+    Field("17H", "Allocation", codes=("A", "P", "U")),
+    Field("17P", "Collateralisation", codes=("F", "O", "P", "U")),
     Field("22V", "Execution venue"),
     Field("98D", "Execution time"),
     Field("17W", "Non-standard terms"),
     Field("22W", "Link swap identification"),
-    Field("17Y", "Financial counterparty", codes=YES_NO),
+    Field("17Y", "Financial (F) or not (N)", codes=("F", "N")),
     Field("17Z", "Collateral portfolio", codes=YES_NO),
     Field("22Q", "Collateral portfolio code"),
     Field("17L", "Portfolio compression", codes=YES_NO),
@@ -144,9 +153,11 @@ _REPORTING = (
     Field("77A", "Additional reporting information"),
 )
 
+_EVENT_TYPES = ("EAMT", "PEAM", "PRUR", "PRUW", "ROLL", "UNWD", "UNWR")
+
 _EVENT = (
     opener("F"),
-    Field("21H", "Event type and reference", mandatory=True),
+    Field("21H", "Event type and reference", mandatory=True, codes=_EVENT_TYPES),
     Field("21F", "Underlying liability reference"),
     Field("30F", "Profit and loss settlement date"),
     Field("32H", "Profit and loss amount"),

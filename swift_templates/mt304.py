@@ -1,7 +1,7 @@
 """MT304, standards release 2025/2026."""
 
 from swift_templates.layout import ABSENT, YES_NO, Field, Layout, Rule, Sequence, opener
-from swift_templates.mt300 import AGENTS, PRIOR_UTI, SOLD, TERMS, UTI
+from swift_templates.mt300 import AGENTS, AGREEMENT, PRIOR_UTI, SOLD, TERMS, UTI
 
 _SCOPES = ("ASET", "AFWD", "ANDF")
 
@@ -20,7 +20,7 @@ _GENERAL = (
     Field("81a", "Central counterparty", "ADJ"),
     Field("89a", "Clearing broker", "ADJ"),
     Field("17I", "Payment versus payment", codes=YES_NO),
-    Field("77H", "Agreement"),
+    AGREEMENT,
     Field("14C", "Year of definitions"),
     Field("32E", "Settlement currency"),
     Field("30U", "Valuation date"),

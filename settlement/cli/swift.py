@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,11 @@ app = typer.Typer(help="Parse, validate or explain FIN messages.", rich_markup_m
 Files = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Files of messages; - for standard input.")
 ]
+
+
+class _View(StrEnum):
+    STANDARD = "standard"
+    MEMBER = "member"
 
 
 class _Inputs:
@@ -128,10 +134,19 @@ def _print_json(findings: Iterable[tuple[str, int, swift.Finding]]) -> int:
 
 
 @app.command()
-def explain(files: Files) -> None:
+def explain(
+    files: Files,
+    view: Annotated[
+        _View,
+        typer.Option(
+            help="The mt300_view of the member that the MT300s were written for. A message does "
+            "not show it, and in the wrong view the payments are told backwards."
+        ),
+    ] = _View.STANDARD,
+) -> None:
     """Name every field, and say who pays what to whom."""
     inputs, space = _Inputs(files), ""
     for name, number, message in inputs:
-        print(f"{space}{name}, message {number}: {swift.explain(message)}")
+        print(f"{space}{name}, message {number}: {swift.explain(message, view.value)}")
         space = "\n"
     raise typer.Exit(1 if inputs.unreadable else 0)

@@ -119,5 +119,5 @@ def _proper_place(grammar: Grammar, slot: Slot, taken: set[Slot | None]) -> str:
 
 def _missing(at: int, slot: Slot) -> Fault:
     code = "T13" if all(sequence.mandatory for sequence in slot.path) else "C32"
-    where = "" if slot.spec.tag.startswith("15") else f" from sequence {slot.path[-1].id}"
+    where = "" if slot.is_opener else f" from sequence {slot.path[-1].id}"
     return Fault(at, slot.spec.tag, code, f"{slot.label} is missing{where}")

@@ -1,13 +1,12 @@
 """Our own checks: the network lets these through, but the deal cannot settle as written."""
 
+from collections import defaultdict
 from datetime import date
 from decimal import Decimal
 
-from settlement.domain.money import minor_units
+from settlement.domain.money import Money, minor_units
 from settlement.swift.reading import Reading
-from settlement.swift.values import read_number
-
-CODES = frozenset(("RATE", "PAIR", "WEEKEND", "DATES", "SPLIT"))
+from settlement.swift.values import read_money, read_number
 
 
 def check_deal(reading: Reading) -> None:
@@ -16,8 +15,8 @@ def check_deal(reading: Reading) -> None:
     bought, sold = reading.sound("B1/32B"), reading.sound("B2/33B")
     if bought and sold:
         _check_amounts(reading, bought, sold)
-    if count := reading.sound("D/16A"):
-        _check_split(reading, int(count))
+        if "D1/32B" in reading.values and bought[:3] != sold[:3]:
+            _check_split(reading, read_money(bought), read_money(sold))
 
 
 def _check_value_date(reading: Reading, value_date: str) -> None:
@@ -65,9 +64,28 @@ def _disagreement(base: str, quote: str, rate: Decimal) -> str:
     )
 
 
-def _check_split(reading: Reading, stated: int) -> None:
-    found = reading.slots.count(reading.grammar.slots["D1/17A"])
-    if found != stated and "D1/17A" not in reading.faulty:
-        reading.report(
-            "D/16A", "SPLIT", f"it says {stated} settlements, and sequence D has {found}"
-        )
+def _check_split(reading: Reading, bought: Money, sold: Money) -> None:
+    """A currency of the deal that has no parts is paid whole."""
+    sides, parts = reading.indexes("D1/17A"), reading.indexes("D1/32B")
+    if len(sides) != len(parts) or not reading.faulty.isdisjoint(("D1/17A", "D1/32B")):
+        return
+    received: defaultdict[str, Decimal] = defaultdict(Decimal)
+    first_parts: dict[str, int] = {}
+    for side, index in zip(sides, parts, strict=True):
+        part = read_money(reading.texts[index])
+        received[part.currency] += part.amount if reading.texts[side] == "Y" else -part.amount
+        first_parts.setdefault(part.currency, index)
+    due = {bought.currency: bought, sold.currency: -sold}
+    for currency, index in first_parts.items():
+        if (total := Money(received[currency], currency)) != due.get(currency):
+            reading.report_at(index, "32B", "SPLIT", _split_fault(total, due.get(currency)))
+
+
+def _split_fault(total: Money, due: Money | None) -> str:
+    if due is None:
+        return f"this part is in {total.currency}, which the deal neither buys nor sells"
+    return f"the parts do not add up: party A {_flow(total)} in them, but {_flow(due)} in the deal"
+
+
+def _flow(received: Money) -> str:
+    return f"pays {-received}" if received.amount < 0 else f"receives {received}"

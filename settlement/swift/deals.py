@@ -8,7 +8,9 @@ from settlement.domain.fx.instruction import Instruction
 from settlement.domain.fx.settings import Settings
 from settlement.domain.members import Member
 from settlement.domain.money import Money
-from settlement.swift.deal import Agents, Deal, DealType, read_deal, write_deal
+from settlement.swift.deal import Agents, Deal, DealType
+from settlement.swift.deal_reader import read_deal
+from settlement.swift.deal_writer import write_deal
 
 __all__ = ["Agents", "Deal", "advice", "confirmation", "counter_deal", "read_deal", "write_deal"]
 

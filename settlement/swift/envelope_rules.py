@@ -7,19 +7,24 @@ from settlement.swift.findings import Finding, Problem, quoted
 from settlement.swift.message import ITEM, FinMessage
 from settlement.swift.notation import mismatch, pattern
 from settlement.swift.parties import bic_problems
+from settlement.swift.plain_values import MONTH_AND_DAY
 from settlement.swift.registers import countries
 from swift_templates.formats import ACKNOWLEDGEMENT, USER_HEADER
 
 _TERMINAL = re.compile("[A-Z]{6}[A-Z0-9]{6}")
-_DAY = "[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])"
+_DAY = f"(?:[0-9]{{2}}{MONTH_AND_DAY}|(?:[02468][048]|[13579][26])0229)"
 _TIME = "(?:[01][0-9]|2[0-3])[0-5][0-9]"
 _NUMBERS = re.compile("[0-9]{10}")
 _INPUT = re.compile("I[0-9]{3}(.{12})(?:([A-Z])(?:([0-9])(?:[0-9]{3})?)?)?")
 _OUTPUT = re.compile(f"O[0-9]{{3}}{_TIME}{_DAY}(.{{12}})[0-9]{{10}}{_DAY}{_TIME}([A-Z])?")
+_PRIORITY_AT_END = re.compile("(?:[NUS]|N2|U[13]|N2020|U[13]003)$")
 _MONITORING = {"U": ("1", "3"), "N": ("2", None)}
 # The commonest valid forms, which need no closer look.
 _ADDRESS = "[A-Z]{4}([A-Z]{2})[A-Z0-9]{6}"
-_PLAIN_HEADERS = re.compile(f"F01{_ADDRESS}[0-9]{{10}}}}I[0-9]{{3}}{_ADDRESS}N")
+_PLAIN_HEADERS = re.compile(
+    f"F01{_ADDRESS}[0-9]{{10}}}}(?:I[0-9]{{3}}|(O)[0-9]{{3}}{_TIME}{_DAY}){_ADDRESS}"
+    f"(?(2)[0-9]{{10}}{_DAY}{_TIME})N"
+)
 _PLAIN_USER_HEADER = re.compile(r"\{108:[0-9A-Za-z]{1,16}\}")
 _PLAIN_TRAILER = re.compile(r"\{CHK:[0-9A-F]{12}\}")
 _CHECKSUM = re.compile("[0-9A-F]{12}")
@@ -40,7 +45,7 @@ def _blocks(message: FinMessage, is_answer: bool) -> list[tuple[str, list[Proble
     elif is_answer or not _is_plain(f"{basic}}}{application}"):
         blocks = [("1", _basic(basic, is_answer))]
         if not is_answer:
-            blocks.append(("2", _application(application)))
+            blocks.append(("2", _application(message)))
     else:
         blocks = []
     if message.user_header:
@@ -52,7 +57,7 @@ def _blocks(message: FinMessage, is_answer: bool) -> list[tuple[str, list[Proble
 
 def _is_plain(headers: str) -> bool:
     match = _PLAIN_HEADERS.fullmatch(headers)
-    return match is not None and countries().issuperset(match.groups())
+    return match is not None and countries().issuperset(match.group(1, 3))
 
 
 def _basic(header: str | None, is_answer: bool) -> list[Problem]:
@@ -71,13 +76,18 @@ def _basic(header: str | None, is_answer: bool) -> list[Problem]:
     return problems
 
 
-def _application(header: str | None) -> list[Problem]:
-    if not header:
+def _application(message: FinMessage) -> list[Problem]:
+    if not (header := message.application_header):
         return [("H25", "the application header is missing")]
+    is_system = message.type.startswith("0")
     if match := _INPUT.fullmatch(header):
-        return _address(match[1], "H50") + _priority(match[2]) + _monitoring(match[2], match[3])
+        if not match[2] and _took_priority(match[1], message):
+            text = "is too short for an address and a priority: the address has 12 characters"
+            return [("H25", f"{quoted(match[1])} {text}, a BIC8, X and a branch such as XXX")]
+        problems = _address(match[1], "H50", is_system) + _priority(match[2], is_system)
+        return problems + _monitoring(match[2], match[3])
     if match := _OUTPUT.fullmatch(header):
-        return _address(match[1], "H25") + _priority(match[2])
+        return _address(match[1], "H25", is_system) + _priority(match[2], is_system)
     if header[0] == "O":
         form = "O, type, HHMM, YYMMDD, terminal, session, sequence, YYMMDD, HHMM and priority"
     else:
@@ -85,15 +95,30 @@ def _application(header: str | None) -> list[Problem]:
     return [("H25", f"{quoted(header, 60)} must be {form}")]
 
 
-def _address(terminal: str, code: str) -> list[Problem]:
+def _took_priority(address: str, message: FinMessage) -> bool:
+    """Whether an address with no priority after it is a short one that ends in the priority.
+
+    A branch such as LON ends in a priority's letter too, so there must be a second sign: no branch
+    but XXX begins with X, and the letter before the branch is usually X.
+    """
+    if not _PRIORITY_AT_END.search(address):
+        return False
+    is_named = any(message.receiver in value for _, value in message.fields)
+    return not is_named and (address[9] == "X" or address[8] != "X")
+
+
+def _address(terminal: str, code: str, is_system: bool = False) -> list[Problem]:
     if not _TERMINAL.fullmatch(terminal):
         return [(code, f"{quoted(terminal)} must be a BIC8, a terminal letter and a branch")]
-    if terminal[4:6] not in countries():
+    # The network's own addresses are in no country.
+    if terminal[4:6] not in countries() and not (is_system and terminal[4:6] == "XX"):
         return [(code, f"in {terminal}, {text}") for _, text in bic_problems(terminal[:8])]
     return []
 
 
-def _priority(priority: str | None) -> list[Problem]:
+def _priority(priority: str | None, is_system: bool) -> list[Problem]:
+    if priority == "S" and not is_system:
+        return [("H40", "the priority S is for system messages: use N or U")]
     if priority in ("N", "U", "S", None):
         return []
     return [("H40", f"the priority is {priority}, not N, U or S")]

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from datetime import date
 
 from settlement.swift.message import FinMessage
-from settlement.swift.parties import party, party_codes
+from settlement.swift.parties import account, party, party_codes
 from settlement.swift.reading import Reading
 from settlement.swift.validator import examine
 from settlement.swift.values import read_money, read_number
+from settlement.swift.views import View, amount_addresses
 from settlement.wording import printable
 from swift_templates import LAYOUTS
 from swift_templates.formats import ACKNOWLEDGEMENT
@@ -22,11 +23,12 @@ _OPERATIONS = {
 _ROUTE = (("53a", "delivered by"), ("56a", "through"), ("57a", "to its account at"), ("58a", "for"))
 
 
-def explain(message: FinMessage) -> str:
+def explain(message: FinMessage, view: View = "standard") -> str:
+    """`view` is the `mt300_view` under which an MT300 was written."""
     findings, reading = examine(message)
     paragraphs = (
         list(_heading(message)),
-        list(_story(reading) if reading else _verdict(message)),
+        list(_story(reading, view) if reading else _verdict(message)),
         list(_named_fields(reading) if reading else _plain_fields(message)),
         [str(finding) for finding in findings] or ["No findings."],
     )
@@ -52,10 +54,13 @@ def _verdict(message: FinMessage) -> Iterator[str]:
         yield f"The network rejected {what} and did not deliver it. Reason: {reason}."
 
 
-def _story(reading: Reading) -> Iterator[str]:
+def _story(reading: Reading, view: View) -> Iterator[str]:
     if operation := reading.sound("A/22A"):
         yield _OPERATIONS[operation].format(related=reading.sound("A/21") or "an earlier message")
-    bought, sold = reading.sound("B1/32B"), reading.sound("B2/33B")
+    addresses = amount_addresses(reading.grammar.layout.type, view)
+    if addresses[0] != "B1/32B":
+        yield "Read in the member's view: 32B is what party B buys, and 33B is what it sells."
+    bought, sold = map(reading.sound, addresses)
     if not (bought and sold):
         yield "Who pays what cannot be told: an amount is missing or malformed."
         return
@@ -92,8 +97,19 @@ def _caveats(reading: Reading) -> Iterator[str]:
 
 
 def _route(reading: Reading, sequence: str) -> str:
-    names = ((word, _name(reading, f"{sequence}/{tag}")) for tag, word in _ROUTE)
-    return "".join(f", {word} {name}" for word, name in names if name)
+    stops = ((word, f"{sequence}/{tag}") for tag, word in _ROUTE)
+    return "".join(
+        f", {word} {name}{_account(reading, address)}"
+        for word, address in stops
+        if (name := _name(reading, address))
+    )
+
+
+def _account(reading: Reading, address: str) -> str:
+    if not (value := reading.sound(address)):
+        return ""
+    kind = "clearing code" if value.startswith("//") else "account"
+    return f" ({kind} {number})" if (number := account(reading.tag(address), value)) else ""
 
 
 def _name(reading: Reading, address: str) -> str:

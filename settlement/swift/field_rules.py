@@ -1,24 +1,23 @@
 """The rules that look at one field alone."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import date
 from functools import cache
-from itertools import groupby
 from typing import NamedTuple
 
 from settlement.domain.money import minor_units
 from settlement.swift import notation, parties
 from settlement.swift.findings import Problem, one_of, quoted
-from settlement.swift.registers import countries, currencies
-from swift_templates.formats import FORMATS, Content
+from settlement.swift.plain_values import plain_pattern
+from settlement.swift.registers import METALS, countries, currencies
+from swift_templates.formats import BARRED_NARRATIVE_CODES, FORMATS, Content
 
 Rule = Callable[[str], list[Problem]]
 
-_METALS = frozenset(("XAU", "XAG", "XPD", "XPT"))
 _NUMBER = re.compile(r"[0-9]+,[0-9]*")
 _TIME = re.compile(r"(?:[01][0-9]|2[0-3])(?:[0-5][0-9]){0,2}")
-_STRUCTURED_LINE = re.compile(r"/[A-Z0-9]{1,8}/|//")
+_NARRATIVE_CODE = re.compile(r"/([A-Z0-9]{1,8})/")
 _ISIN = notation.pattern("ISIN 12!c")
 
 
@@ -31,39 +30,17 @@ class Check(NamedTuple):
 
 
 @cache
-def checker(tag: str, codes: tuple[str, ...]) -> Check:
+def checker(tag: str, codes: tuple[str, ...], code_error: str = "T36") -> Check:
     form, content = FORMATS[tag]
     fits = notation.pattern(form).fullmatch
-    rule = _code_rule(codes) if codes else _RULES[content]
+    rule = _code_rule(codes, code_error, form, _RULES[content]) if codes else _RULES[content]
 
     def problems(value: str) -> list[Problem]:
         return rule(value) if fits(value) else _misfit(value, form, rule)
 
     if codes or not form:
-        return Check(frozenset(codes or [""]).__contains__, problems)
-    return Check(fits if content == "text" else _plain(content).fullmatch, problems)
-
-
-@cache
-def _plain(content: Content) -> re.Pattern[str]:
-    whole = {code for code in currencies() - _METALS if minor_units(code) < 2}
-    in_cents = currencies() - _METALS - whole
-    patterns = {
-        "reference": "[0-9A-Za-z]{1,16}",
-        "date": "20[0-9][0-9](?:0[1-9]|1[0-2])(?:0[1-9]|1[0-9]|2[0-8])",
-        "rate": "[0-9]{1,5},[0-9]{0,6}",
-        "amount": f"{_any_of(in_cents)}[0-9]{{1,12}},[0-9]{{0,2}}|{_any_of(whole)}[0-9]{{1,14}},",
-        "bic": f"[A-Z]{{4}}+{_any_of(countries())}(?:[A-Z0-9]{{5}}+|[A-Z0-9]{{2}}+)",
-        "narrative": "/[A-Z]{1,8}/[0-9A-Z]{0,25}(?:\n//[0-9A-Z]{1,33}){0,5}",
-    }
-    return re.compile(patterns.get(content, "(?!)"))
-
-
-def _any_of(codes: Iterable[str]) -> str:
-    """Grouped by first letter, so that a match tries few alternatives."""
-    groups = groupby(sorted(codes), key=lambda code: code[0])
-    branches = (f"{letter}(?:{'|'.join(code[1:] for code in group)})" for letter, group in groups)
-    return f"(?:{'|'.join(branches)})"
+        return Check(frozenset(filter(fits, codes or [""])).__contains__, problems)
+    return Check(fits if content == "text" else plain_pattern(content).fullmatch, problems)
 
 
 def _misfit(value: str, form: str, rule: Rule) -> list[Problem]:
@@ -77,9 +54,11 @@ def _misfit(value: str, form: str, rule: Rule) -> list[Problem]:
     return problems or [notation.mismatch(value, form)]
 
 
-def _code_rule(codes: tuple[str, ...]) -> Rule:
+def _code_rule(codes: tuple[str, ...], error: str, form: str, rest: Rule) -> Rule:
     def rule(value: str) -> list[Problem]:
-        return [] if value in codes else [("T36", f"{quoted(value)} must be {one_of(codes)}")]
+        code = value.partition("/")[0] if "/" in form else value
+        wrong = [] if code in codes else [(error, f"{quoted(code)} must be {one_of(codes)}")]
+        return wrong + rest(value)
 
     return rule
 
@@ -120,7 +99,7 @@ def _number(value: str, length: int) -> list[Problem]:
 
 
 def _currency(value: str) -> list[Problem]:
-    if value in _METALS:
+    if value in METALS:
         return [("C08", f"{value} is a metal, which this message may not carry")]
     return [] if value in currencies() else [("T52", f"{quoted(value)} is no ISO 4217 currency")]
 
@@ -151,7 +130,13 @@ def _country(value: str) -> list[Problem]:
 
 def _agreement(value: str) -> list[Problem]:
     day = value.partition("/")[2].partition("/")[0]
-    return _date(day) if day else []
+    version = [("T50", "the version 0000 is no year")] if value.endswith("//0000") else []
+    return (_date(day) if day else []) + version
+
+
+def _rate_source(value: str) -> list[Problem]:
+    _, *fixing = value.split("/")
+    return _time_of_day(fixing[0]) if fixing else []
 
 
 def _instrument(value: str) -> list[Problem]:
@@ -162,14 +147,19 @@ def _instrument(value: str) -> list[Problem]:
 
 
 def _narrative(value: str) -> list[Problem]:
-    """Free text passes. Once it begins with a slash, every line is structured."""
-    if value.startswith("//"):
-        return [("T12", "the first line begins with //, but there is no line to continue")]
-    return [
-        ("T12", f"{quoted(line)} must begin with /CODE/, or with // to continue a line")
-        for line in value.split("\n")
-        if value[0] == "/" and not _STRUCTURED_LINE.match(line)
-    ]
+    first, *others = value.split("\n")
+    if not _NARRATIVE_CODE.match(first):
+        return [("T12", f"the first line, {quoted(first)}, must begin with a code such as /ACC/")]
+    problems = []
+    for line in (first, *others):
+        code = _NARRATIVE_CODE.match(line)
+        if code and code[1] in BARRED_NARRATIVE_CODES:
+            text = f"{code[0]} is not allowed here: the identifier belongs in 22N or 22R"
+            problems.append(("T49", text))
+        elif not (code or line.startswith("//")):
+            text = f"{quoted(line)} must begin with /CODE/, or with // to continue a line"
+            problems.append(("T12", text))
+    return problems
 
 
 _RULES: dict[Content, Rule] = {
@@ -184,7 +174,7 @@ _RULES: dict[Content, Rule] = {
     "typed_amount": lambda value: _signed_amount(value[5:]) if value[4:5] == "/" else [],
     "currency": _currency,
     "country": _country,
-    "rate_source": lambda value: _time_of_day(value[6:10]) if value[5:6] == "/" else [],
+    "rate_source": _rate_source,
     "agreement": _agreement,
     "event": lambda value: _reference(value[5:]),
     "instrument": _instrument,

@@ -1,14 +1,21 @@
 """A layout as a graph: each slot knows which slots may come next."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import NamedTuple
 
 from settlement.swift.field_rules import Check, checker
 from settlement.swift.message import Pairs
 from swift_templates import LAYOUTS
 from swift_templates.layout import Field, Layout, Sequence
+
+
+class PlacedField(NamedTuple):
+    address: str  # its sequence and its tag as the standard prints it: `B2/58a`
+    tag: str
+    value: str
 
 
 @dataclass(eq=False)
@@ -20,12 +27,15 @@ class Slot:
     address: str = ""
     checks: dict[str, Check] = field(default_factory=dict)  # by tag
     successors: list["Slot"] = field(default_factory=list)
-    # The successors again, each with its quick test.
-    by_tag: dict[str, tuple["Slot", Callable[[str], object]]] = field(default_factory=dict)
+    by_tag: dict[str, "Slot"] = field(default_factory=dict)  # the successors again
+
+    @property
+    def is_opener(self) -> bool:
+        return self.spec.tag.startswith("15")
 
     @property
     def label(self) -> str:
-        if self.spec.tag.startswith("15"):
+        if self.is_opener:
             return f"{self.spec.tag}, which opens sequence {self.path[0].id},"
         return f"{self.spec.tag} ({self.spec.name})"
 
@@ -44,20 +54,17 @@ class Slot:
 
     def precede(self, successors: list["Slot"]) -> None:
         self.successors = successors
-        self.by_tag = {
-            tag: (slot, check.is_plain) for slot in successors for tag, check in slot.checks.items()
-        }
+        self.by_tag = {tag: slot for slot in successors for tag in slot.checks}
 
 
 class Grammar:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.slots = {slot.address: slot for slot in _slots(layout.sequences, ())}
-        self._order = {address: place for place, address in enumerate(self.slots)}
+        order = {slot: place for place, slot in enumerate(self.slots.values())}
+        self._order = {address: order[self._anchor(slot)] for address, slot in self.slots.items()}
         self.start, self.end = Slot(Field("start", ""), ()), Slot(Field("end", ""), ())
         self.start.precede(self._link(layout.sequences, "", [self.end]))
-        # Each rule with its first condition.
-        self.triggers = [(rule, *next(iter(rule.when.items()))) for rule in layout.rules]
         self.never_empty = [
             self._first(sequence, "") for sequence in layout.sequences if sequence.error_if_empty
         ]
@@ -87,16 +94,21 @@ class Grammar:
             return self._first(item.items[0], item.id)
         return self.slots[f"{within}/{item.tag}"]
 
-    def compose(self, values: Mapping[str, tuple[str, str]]) -> Pairs:
-        """Fields in the layout's order, from an option letter and a value for each address."""
+    def _anchor(self, slot: Slot) -> Slot:
+        """The fields of a repeating sequence all sort as its first, and so stay in their turn."""
+        repeating = [sequence for sequence in slot.path if sequence.repeats]
+        return self._first(repeating[0], "") if repeating else slot
+
+    def compose(self, placed: Iterable[PlacedField]) -> Pairs:
+        """The fields in the layout's order, with the fields that open their sequences."""
         fields, sequence = [], None
-        for address in sorted(values.keys() & self._order.keys(), key=self._order.__getitem__):
+        for address, tag, value in sorted(placed, key=lambda each: self._order[each.address]):
             slot = self.slots[address]
             if slot.path[0] is not sequence:
                 sequence = slot.path[0]
                 fields.append((f"15{sequence.id}", ""))
-            option, value = values[address]
-            fields.append((slot.spec.tag[:2] + option if option else slot.spec.tag, value))
+            if not slot.is_opener:
+                fields.append((tag, value))
         return tuple(fields)
 
 
@@ -105,7 +117,7 @@ def _slots(items: tuple[Field | Sequence, ...], path: tuple[Sequence, ...]) -> I
         if isinstance(item, Sequence):
             yield from _slots(item.items, (*path, item))
         else:
-            checks = {tag: checker(tag, item.codes) for tag in item.tags}
+            checks = {tag: checker(tag, item.codes, item.code_error) for tag in item.tags}
             yield Slot(item, path, f"{path[-1].id}/{item.tag}", checks)
 
 

@@ -6,15 +6,16 @@ from settlement.swift.decoding import MAX_MESSAGE, MAX_TRAILERS, too_long
 from settlement.swift.findings import Finding, FinError, quoted
 from settlement.swift.message import ITEM, FinMessage, Pairs, Source
 
-TAG = re.compile(r"\n:([0-9][0-9][A-Za-z]?+):")
+# System messages have tags of three digits.
+FIELD = r":[0-9][0-9][0-9A-Za-z]?:"
+TAG = re.compile(r"\n:([0-9][0-9][0-9A-Za-z]?+):")
 
 # What files put between messages: white space, $, byte-order marks, padding, SOH, ETX and Ctrl-Z.
 _FILLER = r"\s$\ufeff\x00\x01\x03\x1a"
 GAP = rf"[{_FILLER}]*+"
 
 _HEADERS = ("1", "2", "3")
-_FIELD = r":[0-9]{2}[A-Za-z]?:"
-_START = re.compile(rf"\{{([1-9A-Z]):|(?<![^{_FILLER}])(?<![ \t])(?={_FIELD})")
+_START = re.compile(rf"\{{([1-9A-Z]):|(?<![^{_FILLER}])(?<![ \t])(?={FIELD})")
 _GAP = re.compile(GAP)
 _PLAIN = re.compile(r"([^{}\n]*+)(\})?")
 _NESTED = re.compile(r"((?:[^{}\n]++|\n(?=[{}])|\{(?![1-5S]:)[^{}]*+\})*+)(\})?")
@@ -35,6 +36,7 @@ class IrregularMessage:
         self._trailers: list[tuple[str, str]] = []
         self._lines: dict[str, int] = {}
         self._text_line = line
+        self._in_lines = False
         self._flaws: list[Finding] = []
         self._unread: list[str] = []
 
@@ -52,7 +54,8 @@ class IrregularMessage:
         if "4" not in self._lines:
             self._flaw("4", "T13", "the message has no text: it may be cut off")
         line = min(self._lines.values(), default=first_line)
-        source = Source(line, self._text_line, (*self._flaws,), (*self._unread,), self._lines)
+        flaws, unread = tuple(self._flaws), tuple(self._unread)
+        source = Source(line, self._text_line, flaws, unread, self._lines, self._in_lines)
         basic, application, user = map(self._headers.get, _HEADERS)
         message = FinMessage(basic, application, user, self._fields, (*self._trailers,), source)
         return message, self._at
@@ -144,6 +147,7 @@ class IrregularMessage:
     def _split(self, body: str) -> None:
         before, *parts = TAG.split(f"\n{body}")
         self._fields = tuple(zip(parts[::2], parts[1::2], strict=True))
+        self._in_lines = True
         self._text_line = self._line + before.count("\n")
         if before.strip():
             self._note_unread(before.strip())

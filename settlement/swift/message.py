@@ -22,6 +22,7 @@ class Source(NamedTuple):
     flaws: tuple[Finding, ...] = ()
     unread: tuple[str, ...] = ()  # text around the message that belongs to no block or field
     block_lines: Mapping[str, int] | None = None  # only where the blocks are not laid out as usual
+    in_lines: bool = False  # the fields were written as `:tag:value`, whatever their tags
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,12 +85,15 @@ class FinMessage:
 
     @property
     def braced(self) -> bool:
-        """Service and system messages write their fields as `{177:...}`, on one line."""
-        return bool(self.fields) and len(tag := self.fields[0][0]) == 3 and tag.isdigit()
+        """Most service and system messages write their fields as `{177:...}`, on one line."""
+        if self.source.in_lines or not self.fields:
+            return False
+        return len(tag := self.fields[0][0]) == 3 and tag.isdigit()
 
     def field_lines(self) -> list[int]:
         """The line of each field in the file, and then the line on which the text ends."""
-        heights = (value.count("\n") + (not self.braced) for _, value in self.fields)
+        own_line = not self.braced
+        heights = (value.count("\n") + own_line for _, value in self.fields)
         return list(accumulate(heights, initial=self.source.text_line))
 
     def block_line(self, block: str) -> int:

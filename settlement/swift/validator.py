@@ -1,5 +1,6 @@
 """Applies every rule to a message."""
 
+from collections.abc import Sequence
 from operator import attrgetter
 
 from settlement.swift.deal_rules import check_deal
@@ -20,23 +21,31 @@ def validate(message: FinMessage) -> list[Finding]:
     return examine(message)[0]
 
 
-def examine(message: FinMessage) -> tuple[list[Finding], Reading | None]:
+def examine(
+    message: FinMessage, with_deal_rules: bool = True
+) -> tuple[list[Finding], Reading | None]:
     """The findings and, for an MT300 or MT304, its fields in their places."""
     kind, reading = message.type, None
     is_answer = kind in ("ACK", "NAK")
-    findings = [*envelope_findings(message, is_answer), *message.source.flaws]
+    findings = envelope_findings(message, is_answer)
+    findings += message.source.flaws
     if is_answer:
         findings += answer_findings(message)
     elif kind not in LAYOUTS:
         findings.append(_no_rules(message))
+    elif not message.fields:
+        findings += _no_fields(message)
+    elif len(message.fields) > _MAX_FIELDS:
+        findings += _length_findings(message, kind, [value for _, value in message.fields])
     else:
-        findings += _length_findings(message, LAYOUTS[kind].max_length)
-        if 0 < len(message.fields) <= _MAX_FIELDS:
-            reading = Reading(message, kind)
-            check_network_rules(reading)
+        reading = Reading(message, kind)
+        check_network_rules(reading)
+        if with_deal_rules:
             check_deal(reading)
-            findings += reading.findings
-    findings.sort(key=_BY_LINE)
+        findings += _length_findings(message, kind, reading.texts)
+        findings += reading.findings
+    if findings:
+        findings.sort(key=_BY_LINE)
     return findings, reading
 
 
@@ -46,14 +55,14 @@ def _no_rules(message: FinMessage) -> Finding:
     return Finding(message.source.line, "", "NORULES", text)
 
 
-def _length_findings(message: FinMessage, limit: int) -> list[Finding]:
-    if not message.fields:
-        already = any(flaw.field == "block 4" for flaw in message.source.flaws)
-        return (
-            [] if already else [Finding(message.source.line, "block 4", "T13", "it has no fields")]
-        )
+def _no_fields(message: FinMessage) -> list[Finding]:
+    already = any(flaw.field == "block 4" for flaw in message.source.flaws)
+    return [] if already else [Finding(message.source.line, "block 4", "T13", "it has no fields")]
+
+
+def _length_findings(message: FinMessage, kind: str, values: Sequence[str]) -> list[Finding]:
     # On the wire a field has its tag, two colons and a line end of two characters.
-    text = "".join([value for _, value in message.fields])
+    text, limit = "".join(values), LAYOUTS[kind].max_length
     length = len(text) + text.count("\n") + 7 * len(message.fields) + len("\r\n-")
     if length > limit:
         length -= sum(3 - len(tag) for tag, _ in message.fields)  # some tags have no letter

@@ -1,11 +1,10 @@
 """What must hold for any bytes at all. The tests and the fuzzer both use it."""
 
-import contextlib
 from collections import Counter
 
 from settlement.swift import FinError, explain, parse, render, validate
 from settlement.swift.acks import read_ack
-from settlement.swift.deals import read_deal
+from settlement.swift.deals import read_deal, write_deal
 from settlement.swift.decoding import plain_text
 
 
@@ -24,8 +23,12 @@ def check_any_input(data):
         assert explain(message).replace("\n", "").isprintable()
         if not findings:
             assert parse(render(message)) == [message]
-        with contextlib.suppress(FinError):
-            read_deal(message)
+        try:
+            deal = read_deal(message)
+        except FinError:
+            continue
+        if not findings:
+            assert read_deal(parse(write_deal(deal))[0]) == deal
 
 
 def assert_nothing_is_lost(text, messages):

@@ -6,12 +6,17 @@ from settlement.swift import parse, validate
 from tests.support import EXPECTED
 
 DATA = Path(__file__).parent / "data"
+CASES = DATA.parents[1] / "data" / "cases" / "fin"
 MT300 = (EXPECTED / "mt300-ALDFR.fin").read_text()
 MT304 = (EXPECTED / "mt304-ALDFR.fin").read_text()
 FULL300 = (DATA / "mt300-every-field.fin").read_text().strip()
 FULL304 = (DATA / "mt304-every-field.fin").read_text().strip()
 NAK = (DATA / "nak.fin").read_text()
 ACK = NAK.replace("{451:1}{405:T27012}", "{451:0}")
+
+
+def case(name):
+    return (CASES / f"{name}.fin").read_text()
 
 
 def changed(text, old, new):

@@ -13,6 +13,7 @@ from settlement.domain.money import Money
 from settlement.swift import FinError, parse, render
 from settlement.swift.deals import advice, confirmation, counter_deal, read_deal, write_deal
 from tests.support import EXPECTED
+from tests.swift.samples import FULL300, FULL304, case, changed
 
 SETTINGS = Settings(ccp={"bic": "CCPXDEF0XXX"}, provider={"bic": "PROVDEF0XXX"})
 ALDFR = Member("ALDFR", "Alder Bank", "ALDFR", "ALDRDEF0XXX", "direct")
@@ -141,6 +142,49 @@ def test_a_deal_reads_back_as_it_was_written(deal):
 def test_a_deal_with_a_wrong_amount_is_read_so_that_matching_can_see_it():
     text = write_deal(confirmation(BUYS, ALDFR, SETTINGS, "R")).replace("USD10968", "USD10969")
     assert read_deal(parse(text)[0]).bought == Money(Decimal(10_969_000), "USD")
+
+
+def test_every_field_is_written_again_in_its_place():
+    def plain(fields):
+        return [(tag, value.removesuffix("XXX").rstrip("0")) for tag, value in fields]
+
+    lone_opener = changed(case("00-valid-base"), "-}", ":15C:\n-}")
+    for (message,) in map(parse, (FULL300, FULL304, lone_opener)):
+        deal = read_deal(message)
+        assert plain(written(deal).fields) == plain(message.fields)
+        assert read_deal(written(deal)) == deal
+
+
+def test_the_envelope_is_kept_but_for_a_new_reference():
+    text = changed(FULL304, "{4:", "{3:{103:CLS}{108:A}}{4:") + "{5:{CHK:0A1B2C3D4E5F}{PDE:}}"
+    deal = read_deal(parse(text)[0])
+    assert written(deal).blocks[1:] == (
+        ("2", "I304ALDRDEF0XXXXU3003"),
+        ("3", "{103:CLS}{108:A}"),
+        ("5", "{PDE:}"),
+    )
+    assert written(replace(deal, reference="NEW")).blocks[1:] == (("2", "I304ALDRDEF0XXXXN"),)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"party_a": "CEDRCHZ0XXX"}, "another party in A/82a"),
+        ({"party_a": ""}, "another party in A/82a"),
+        ({"type": "304"}, "no place for A/17T"),
+    ],
+)
+def test_a_change_that_does_not_fit_the_other_fields_is_refused(change, reason):
+    with pytest.raises(FinError, match=reason):
+        write_deal(replace(read_deal(parse(FULL300)[0]), **change))
+
+
+@pytest.mark.parametrize("build", [confirmation, advice])
+def test_told_the_members_view_a_deal_is_read_the_right_way_round(build):
+    message = written(build(BUYS, replace(ALDFR, mt300_view="member"), SETTINGS, "R"))
+    assert read_deal(message, view="member") == build(BUYS, ALDFR, SETTINGS, "R")
+    with pytest.raises(ValueError, match="'standard' or 'member'"):
+        read_deal(message, view="Member")
 
 
 def test_a_party_is_read_as_its_bic11():

@@ -38,5 +38,9 @@ def test_a_malformed_amount_is_not_guessed():
     assert "T43" in words
 
 
+def test_an_agent_without_its_option_letter_is_still_explained():
+    assert "57 is not allowed" in explained(MT300.replace(":57A:", ":57:"))
+
+
 def test_a_nak_gives_its_reason():
     assert "rejected message FX2611000001 and did not deliver it. Reason: T27012" in explained(NAK)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from settlement.swift import FinError, FinMessage, parse, render
-from tests.swift.samples import ACK, FULL300, MT300, MT304, NAK, changed, faults
+from tests.swift.samples import ACK, FULL300, MT300, MT304, NAK, case, changed, faults, findings
 
 (CONFIRMATION,), (ADVICE,) = parse(MT300), parse(MT304)
 TEXT = MT300[MT300.index(":15A:") : -len("\n-}")]
@@ -139,6 +139,31 @@ def test_a_damaged_envelope_costs_no_field_and_does_not_swallow_the_next_message
     assert faults(text) == fault
 
 
+@pytest.mark.parametrize("margin", ["    ", "\t", "> ", ">> ", "| ", " > \t", "\xa0\xa0"])
+def test_a_margin_is_no_part_of_a_message(margin):
+    text = f"{FULL300}\n\n{NAK}\n{changed(MT304, '//FUTURES', '  :20:quoted')}\n"
+    indented = "".join(margin + line for line in text.splitlines(keepends=True))
+    assert parse(indented) == parse(text)
+    assert parse(indented)[2].get("72") == "/BNF/\n  :20:quoted"
+    assert findings(indented) == findings(text)
+    assert parse(margin + TEXT.replace("\n", f"\n{margin}"))[0].fields == CONFIRMATION.fields
+
+
+@pytest.mark.parametrize(("old", "line"), [("\n:", 21), ("\n:30V:", 31)])
+def test_fields_that_are_indented_unevenly_are_read_and_reported_once(old, line):
+    first, second = parse(f"{MT300}\n" + MT300.replace(old, old.replace("\n", "\n  ")))
+    assert first == second
+    assert (first.source.flaws, [flaw.line for flaw in second.source.flaws]) == ((), [line])
+
+
+@pytest.mark.parametrize("text", ["\n:135:N\n:312:TWO\nLINES\n-", "{135:N}{312:TWO\nLINES}"])
+def test_a_system_message_is_read_and_written_in_either_form(text):
+    text = f"{case('7-mt094').partition('{4:')[0]}{{4:{text}}}"
+    (message,) = parse(text)
+    assert message.fields == (("135", "N"), ("312", "TWO\nLINES"))
+    assert render(message) == text.replace("\n", "\r\n")
+
+
 def test_text_around_a_message_is_kept_and_reported():
     text = f"Sent on Wednesday\n{MT300}\nEnd of report\n"
     (message,) = parse(text)
@@ -162,7 +187,7 @@ def test_damaged_utf16_is_refused_with_the_place():
 
 
 LINES = st.from_regex(r"[A-Za-z0-9/?().,'+ ][A-Za-z0-9/?:().,'+ $\-]{0,20}", fullmatch=True)
-VALUES = st.lists(LINES, max_size=3).map("\n".join)
+VALUES = st.lists(LINES.filter(lambda line: line.lstrip()[:1] != ":"), max_size=3).map("\n".join)
 TAGS = st.from_regex(r"[0-9]{2}[A-Z]?", fullmatch=True)
 ITEMS = st.sampled_from(["", "{108:A-1}", "{CHK:0A1B2C3D4E5F}{PDE:}"])
 MESSAGES = st.builds(

@@ -54,7 +54,9 @@ def test_a_text_of_countless_fields_gets_one_finding():
     assert faults(changed(MT300, "-}", ":57A:\n" * 10_000 + "-}")) == "M50 block 4"
 
 
-PIECES = st.sampled_from(["", *"{}:-\n$/,0²\x1b", "{4:", "{1:F01", "-}", "\n:15A:", "\n:57J:"])
+PIECES = st.sampled_from(
+    ["", *"{}:-\n$/,0²\x1b", "{4:", "{1:F01", "-}", "\n:15A:", "\n:57J:", "\n> "]
+)
 
 
 @settings(max_examples=150)

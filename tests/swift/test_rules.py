@@ -12,6 +12,7 @@ from tests.swift.samples import (
     MT300,
     MT304,
     NAK,
+    case,
     changed,
     faults,
     findings,
@@ -73,7 +74,23 @@ NO_VALUATION = (":32E:-", ":30U:-", ":14S:-")
         (":34C:BROK/JPY1,5", "C03"),
         (":39M:ZZ", "T73"),
         (":77H:ISDA/20191302", "T50"),
+        (":77H:ISDA//0000", "T50"),
+        (":77H:ISDACN", ""),
+        (":77H:EMA/20190402", "T47"),
+        (":24D:TELX", ""),
+        (":24D:MAIL/PHON", "T68"),
+        (":22S:X/Alder", "T36"),
+        (":22S:C", "T12"),
+        (":17H:Y", "T36"),
+        (":17P:N", "T36"),
+        (":17Y:Y", "T36"),
+        (":17Y:N", ""),
+        (":17M:Z", ""),
+        (":21H:UNWD/A", ""),
+        (":21H:SWAP/A", "T36"),
         (":14S:JPY01/2500/JPTO", "T38"),
+        (":14S:JPY1/1500/JPTO", ""),
+        (":14S:JPY1/2500/JPTO", "T38"),
         (":98D:20261016246000", "T38"),
         (":98H:141000/0175", "T38"),
         (":21H:ROLL/A//B", "T26"),
@@ -92,6 +109,15 @@ NO_VALUATION = (":32E:-", ":30U:-", ":14S:-")
         (":87J:/NAME/A\n/TOWN/B", "T78"),
         (":87J:/NAME/A\n/USFW/123", "T78"),
         (":87J:/NAME/A\n/ABIC/ALDRZZF0", "T78"),
+        (":87J:/ABIC/ALDRDEF0", ""),
+        (":87J:/NAME/A\n/CTRY/ZZ", "T78"),
+        (":87J:/NAME/A\n/CTRY/GBR", "T78"),
+        (":87J:/NAME/A\n/NOSI/NETS", "T78"),
+        (":83J:/NAME/A\n/SVBY/PTYB\n/CTRY/DE", ""),
+        (":83J:/LEIC/HAZELCAPITAL00000042", "T78"),
+        (":88J:/ABIC/UKWN/NAME/A/TXID/1", ""),
+        (":56J:/NOSI/CLRD", ""),
+        (":56J:/NOSI/NDFS", ""),
         (":56J:/NAME/Cedar", "T78"),
         (":56J:/ACCT/1", "T78 T78"),
         (":56J:/NETS/", "T78"),
@@ -99,11 +125,14 @@ NO_VALUATION = (":32E:-", ":30U:-", ":14S:-")
         (":56J:/NOSI/SSIS", ""),
         (":72://no start", "T12"),
         (":72:/ACC/a\nb", "T12"),
-        (":72:free text\n/ more", ""),
+        (":72:free text\n/ACC/more", "T12"),
+        (":72:/ACC/a\n/PUSI/1", "T49"),
+        (":72:/PUTI/1", "T49"),
+        (":72:/UTIL/1\n//UTI/", ""),
         (":72:a\n-b", "T13"),
         (":72:a\n\nb", "T17"),
         (":72:" + "é" * 36, "M60 T33"),
-        (":72:" + "\n".join("abcdefg"), "T30"),
+        (":72:" + "\n".join(["/ACC/a"] * 7), "T30"),
     ],
 )
 def test_field_rules(field, expected):
@@ -112,7 +141,7 @@ def test_field_rules(field, expected):
     assert all(finding.field == field.split(":")[1] for finding in found)
 
 
-@pytest.mark.parametrize("tag", ["20", "30V", "36", "32B", "57A", "72"])
+@pytest.mark.parametrize("tag", ["20", "30V", "36", "32B", "57A", "72", "83J"])
 @given(data=st.data())
 def test_the_quick_test_of_a_field_passes_nothing_that_its_rules_refuse(tag, data):
     check = checker(tag, ())
@@ -135,6 +164,45 @@ def test_the_quick_test_of_a_field_passes_nothing_that_its_rules_refuse(tag, dat
 def test_the_amounts_agree_with_the_rate_but_for_rounding(bought, sold, agrees):
     text = with_fields(MT300, f":32B:{bought}", f":33B:{sold}")
     assert faults(text) == ("" if agrees else "RATE 36")
+
+
+@pytest.mark.parametrize(
+    ("currency", "traded", "due", "expected"),
+    [
+        ("BGN", "20251231", "20260105", ""),
+        ("BGN", "20260102", "20260105", "T52 33B"),
+        ("HRK", "20221115", "20221117", ""),
+        ("HRK", "20261118", "20261120", "T52 33B"),
+        ("XCG", "20250327", "20250331", ""),
+        ("XCG", "20241118", "20241120", "T52 33B"),
+        ("HRK", "20221131", "20221117", "T50 30T"),
+    ],
+)
+def test_a_currency_is_judged_as_of_the_dates_of_the_deal(currency, traded, due, expected):
+    changes = f":33B:{currency}10000000,", f":30T:{traded}", f":30V:{due}"
+    assert faults(with_fields(MT304, *changes)) == expected
+
+
+def test_every_field_with_a_currency_is_judged_by_those_dates():
+    changes = ":32E:BGN", ":71F:HRK1,", ":34C:BROK/NANG1,", ":32H:NLG1,"
+    assert faults(with_fields(FULL300, *changes)) == "T52 32E, T52 71F, T52 34C, T52 32H"
+
+
+@pytest.mark.parametrize(
+    ("parts", "expected"),
+    [
+        ("Y:EUR400, N:USD1250, Y:EUR600,", ""),
+        ("N:USD1000, N:USD250,", ""),
+        ("Y:EUR400, Y:EUR599,99 N:USD1250,", "SPLIT 32B"),
+        ("N:EUR1000, Y:USD1250,", "SPLIT 32B, SPLIT 32B"),
+        ("Y:EUR1000, N:USD1250, N:CHF5,", "SPLIT 32B"),
+        ("Y:EUR400, Y:EUR600", "T43 32B"),
+    ],
+)
+def test_the_parts_of_a_split_settlement_add_up_to_the_deal(parts, expected):
+    start = case("6-split-wrong").partition(":17A:")[0]
+    fields = [f":17A:{part[0]}\n:32B:{part[2:]}\n:57A:QUILDEF0\n" for part in parts.split()]
+    assert faults(f"{start}{''.join(fields)}:16A:{len(fields)}\n-}}") == expected
 
 
 def test_a_disagreement_shows_the_right_amount():
@@ -232,6 +300,13 @@ def test_other_mt304_network_rules():
         (MT300, "XXXXN}", "XXXXQ}", "H40 block 2"),
         (MT300, "XXXXN}", "XXXXU}", "H80 block 2"),
         (MT300, "XXXXN}", "XXXXN20}", "H25 block 2"),
+        (MT300, "XXXXN}", "XXXXS}", "H40 block 2"),
+        (MT300, "XXXXN}", "XXXU}", "H25 block 2"),
+        (MT300, "XXXXN}", "XXU3}", "H25 block 2"),
+        (MT300, "XXXXN}", "123N}", "H25 block 2"),
+        (MT300, "XXXXN}", "XLON}", ""),
+        (FULL300, "1405261118", "1405260229", "H25 block 2"),
+        (FULL300, "1405261118", "1405280229", ""),
         (FULL300, "O3001405", "O3002505", "H25 block 2"),
         (FULL300, "{108:ALDER0731}", "{108:A}{103:CLS}", "ENVELOPE block 3"),
         (FULL300, "{108:ALDER0731}", "{103:CLS}{108:A}", ""),
@@ -240,10 +315,11 @@ def test_other_mt304_network_rules():
         (FULL300, "0A1B2C3D4E5F", "0A1B", "ENVELOPE block 5"),
         (FULL300, ":22S:P/Birch\n", ":22S:P/Birch\n" * 700, "M50 block 4"),
         (MT300, "I300", "I202", "NORULES"),
+        (MT300, "I300ALDRDEF0XXXXN", "I020SWFTXXXXXXXXS", "NORULES"),
         (ACK, "{177:2611182231}", "", "T13 177"),
         (NAK, "T27012", "T2", "T12 405"),
     ],
-    ids=range(22),
+    ids=range(30),
 )
 def test_envelope_rules(text, old, new, expected):
     assert faults(changed(text, old, new)) == expected

@@ -79,7 +79,7 @@ def test_swapping_any_two_neighbours_gives_one_finding(text):
         (MT300, "-}", ":15E:\n-}", "C98 15E"),
         (FULL300, ":22N:UTI0002\n", "", "C32 22N"),
         (FULL300, ":22R:UTI0000B\n", "", "C32 22R"),
-        (FULL300, ":16A:2", ":16A:3", "SPLIT 16A"),
+        (FULL300, ":16A:2", ":16A:3", "D96 16A"),
         (FULL304, ":22M:DOGWOOD01\n", "", "C32 22M"),
     ],
     ids=range(16),
