@@ -23,7 +23,7 @@ from swiftlib.mt.parser import MTParser
 from settlement import swift
 from settlement.domain.fx.settings import Settings
 from settlement.domain.money import Money
-from settlement.swift.deals import Agents, Deal, counter_deal, write_deal
+from settlement.swift.deals import Agents, Deal, counter_deal, read_deal, write_deal
 
 MESSAGES = 1_000
 BATCH = 250
@@ -75,6 +75,10 @@ def our_validation(text: str) -> list[swift.Finding]:
     return swift.validate(swift.parse(text)[0])
 
 
+def our_deal(text: str) -> Deal:
+    return read_deal(swift.parse(text)[0])
+
+
 def check_like_for_like(text: str) -> None:
     kind, _, _, fields = our_parse(text)
     first, second = swiftlib.parse(text), swift_parser_py.process(text)
@@ -107,18 +111,22 @@ def main() -> None:
     draw = random.Random(300)
     deals = [random_deal(draw) for _ in range(MESSAGES)]
     texts = [as_delivered(write_deal(deal), draw) for deal in deals]
-    for text in texts:
+    for text, deal in zip(texts, deals, strict=True):
         check_like_for_like(text)
+        if our_deal(text) != deal:
+            sys.exit(f"another deal is read than was written:\n{text}")
     contenders = (our_parse, swiftlib.parse, our_validation, swift_parser_py.process)
     parsed, by_swiftlib, validated, by_parser_py = rates(contenders, texts)
+    read, split_only = rates((our_deal, swift.parse), texts)
     print(f"{MESSAGES:,} different MT300, in messages a second\n")
     print(f"{'work':<20}{'ours':>8}   {'baseline':<22}{'':>8}{'ratio':>8}{'target':>8}")
     for work, ours, name, theirs, target in (
         ("parse", parsed, "swiftlib parse", by_swiftlib, 2),
         ("parse and validate", validated, "swift-parser-py parse", by_parser_py, 10),
+        ("parse and read_deal", read, "our parse alone", split_only, 0.25),
     ):
         verdict = "met" if ours >= target * theirs else "MISSED"
-        figures = f"{theirs:>8,.0f}{ours / theirs:>7.1f}x{target:>7}x"
+        figures = f"{theirs:>8,.0f}{ours / theirs:>7.2f}x{target:>7}x"
         print(f"{work:<20}{ours:>8,.0f}   {name:<22}{figures}  {verdict}")
     (written,) = rates([write_deal], deals)
     print(f"{'write and validate':<20}{written:>8,.0f}")
