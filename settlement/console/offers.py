@@ -51,6 +51,12 @@ def for_case(case: CaseRow) -> list[Offer]:
         Payments.debit_unpaid.name: [*_record(subject, "paid"), Offer("resend", subject)],
         Payments.credit_unconfirmed.name: [*_record(subject, "paid"), Offer("resend", subject)],
         Delivery.order_unanswered.name: _record(subject, "filled", "refused"),
+        Payments.booking_unclear.name: [
+            Offer("attach", subject),
+            *_record(subject, "unrelated", "not_booked"),
+        ],
+        Payments.valued_later.name: [Offer("hold", member)] if member else [],
+        Payments.not_on_statement.name: _record(subject, "booked", "not_booked"),
         Payments.late_money.name: _record(subject, "returned"),
         Payments.claim.name: _record(subject, "paid"),
         Desk.hold.name: [Offer("release", subject)],

@@ -28,6 +28,7 @@ _ACTIONS = {
     "close_out": "Close out",
     "default": "Declare default",
     "record": "Record by hand",
+    "attach": "Attach to a payment",
     "note": "Add a note",
     "close": "Close case",
     "confirm": "Confirm the book",

@@ -3,6 +3,7 @@
 CLEARING = "clearing"  # the other side of what members owe each other; so it is flat
 CLS = "cls"
 BANK = "bank"
+BANK_CHARGES = "bank_charges"  # what banks have taken for their services; the CCP bears it
 MARKET = "market"  # what dealers owe and are owed, until a bank confirms it
 SUSPENSE = "suspense"  # money that a bank confirmed and that counts towards no payment
 SET_OFF = "set_off"

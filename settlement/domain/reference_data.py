@@ -4,14 +4,37 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, time
 from functools import cached_property
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from settlement.domain.banking_hours import BankingHours
 from settlement.domain.calendar import BusinessDays
 from settlement.domain.members import BankAccount, Contact, Member
 
 NO_FAULT_NOTICE_MINUTES = 120
+
+
+BusinessService = Annotated[str, Field(pattern=r"^([a-z0-9]{1,10}\.){2,}[0-9]{2}$", max_length=35)]
+
+
+class OwnAccount(BaseModel):
+    """The CCP's, at one of its payment banks."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    bank_bic: str
+    account: str
+
+
+class BankSettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    profile: Literal["plain", "cbpr"] = "plain"
+    # SWIFT gives each release of a usage guideline a new name, and refuses the old one.
+    credit_service: BusinessService = "swift.cbprplus.03"
+    debit_service: BusinessService = "swift.cbprplus.03"
+    accounts: dict[str, OwnAccount] = {}  # by currency
 
 
 class HouseSettings(BaseModel):
@@ -29,6 +52,7 @@ class HouseSettings(BaseModel):
     sign_off: bool
     no_fault_notice_minutes: int = NO_FAULT_NOTICE_MINUTES
     cut_offs: dict[str, str] = {}  # only those that differ from the usual ones
+    bank: BankSettings = BankSettings()
 
 
 @dataclass(frozen=True)

@@ -75,9 +75,11 @@ def read_reference_data(folder: Path) -> tuple[ReferenceData, list[Fault]]:
     """With its warnings. It needs only the settings and the members of a book."""
     findings = Findings()
     files = Folder(folder, findings)
-    settings, roster = SettingsFile(files.settings, findings).settings, read_roster(files, findings)
+    file, roster = SettingsFile(files.settings, findings), read_roster(files, findings)
+    settings = file.settings
     known = Known(settings, roster.ids)
     accounts = read_accounts(files.optional("accounts"), known, roster.members, findings)
+    file.check_accounts(accounts)
     warn_of_unlisted_currencies(accounts, settings.pairs, findings)
     contacts = read_contacts(files.optional("contacts"), known, findings)
     files.warn_of_strangers()
@@ -166,6 +168,7 @@ class _Draft:
                 needs[clearer.id].update(self._settings.listings[product].pair.split("/"))
         check_access(self._roster, needs, self._findings)
         self._settings_file.check_members(self._roster.ids, members)
+        self._settings_file.check_accounts(self._accounts)
         if not self._at_fault("accounts"):
             self._warn_of_missing_accounts(needs)
 

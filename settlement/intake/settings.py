@@ -1,9 +1,9 @@
 """settlement.toml: its settings one by one, and whether they make sense together."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from datetime import time
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 from zoneinfo import available_timezones
@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from settlement.domain.calendar import EXCHANGE
 from settlement.domain.fx.settings import Ccp, Provider, Settings, Times
-from settlement.domain.members import Member
+from settlement.domain.members import BankAccount, Member
 from settlement.intake.faults import Findings, Unreadable, closest, quoted
 from settlement.intake.folder import Folder
 from settlement.intake.tables import cells
@@ -43,6 +43,8 @@ class SettingsFile:
         self._tidy_zone()
         self._upper_case("calendar", "closed")
         self._upper_case("cut_offs")
+        self._upper_case("bank", "accounts")
+        self._tidy_own_accounts()
         self._upper_case("limits", "members")
         if isinstance(own := self._section("limits").get("own_accounts"), list):
             own[:] = [each.upper() if isinstance(each, str) else each for each in own]
@@ -67,6 +69,17 @@ class SettingsFile:
                     section["name"] = cells.name(section["name"])
             except Unreadable as error:
                 self._file.fault((party, "bic"), error.problem, error.remedy)
+
+    def _tidy_own_accounts(self) -> None:
+        readers: dict[str, Callable[[str], str]]
+        readers = {"bank_bic": cells.bic, "account": cells.bank_account}
+        for currency, name in product(self._section("bank", "accounts"), readers):
+            section = self._section("bank", "accounts", currency)
+            try:
+                if isinstance(section.get(name), str):
+                    section[name] = readers[name](section[name])
+            except Unreadable as error:
+                self._file.fault(("bank", "accounts", currency, name), error.problem, error.remedy)
 
     def _tidy_zone(self) -> None:
         times = self._section("times")
@@ -121,12 +134,25 @@ class SettingsFile:
                     "this is no currency of a listed pair, so its days would close nothing",
                     f"Use {EXCHANGE} or one of {', '.join(sorted(currencies))}",
                 )
-        for currency in self.settings.cut_offs.keys() - currencies:
-            self._file.fault(
-                ("cut_offs", currency),
-                "this is no currency of a listed pair, so its cut-off would apply to nothing",
-                f"Use one of {', '.join(sorted(currencies))}",
-            )
+        by_currency = (
+            (("cut_offs",), "cut-off", self.settings.cut_offs.keys()),
+            (("bank", "accounts"), "account", self.settings.bank.accounts.keys()),
+        )
+        for section, what, given in by_currency:
+            for currency in sorted(given - currencies):
+                self._file.fault(
+                    (*section, currency),
+                    f"this is no currency of a listed pair, so its {what} would apply to nothing",
+                    f"Use one of {', '.join(sorted(currencies))}",
+                )
+
+    def check_accounts(self, accounts: Collection[BankAccount]) -> None:
+        owners = {(each.bank_bic, each.account): each.clearing_member for each in accounts}
+        for currency, own in self.settings.bank.accounts.items():
+            if member := owners.get((own.bank_bic, own.account)):
+                problem = f"{own.account} at {own.bank_bic} is an account of {member}"
+                key = "bank", "accounts", currency, "account"
+                self._file.fault(key, problem, "Give the clearing house's own account")
 
     def check_members(self, ids: Collection[str] | None, members: Mapping[str, Member]) -> None:
         for name in self.settings.limits.members if ids is not None else ():

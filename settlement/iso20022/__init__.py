@@ -2,7 +2,17 @@
 
 from collections.abc import Callable
 
-from settlement.iso20022 import camt054, fxtr008, fxtr017, pacs002, pacs009, pacs010
+from settlement.iso20022 import (
+    admi007,
+    camt053,
+    camt054,
+    fxtr008,
+    fxtr017,
+    pacs002,
+    pacs004,
+    pacs009,
+    pacs010,
+)
 from settlement.iso20022.document import Element, XmlError, message_type, parse
 
 __all__ = ["Document", "XmlError", "read"]
@@ -12,12 +22,14 @@ Document = (
     | fxtr017.Allegement
     | pacs010.Debit
     | pacs009.Credit
+    | camt053.Statement
     | camt054.Notification
     | pacs002.StatusReport
 )
 
 _READERS: dict[str, Callable[[Element], Document]] = {
-    module.TYPE: module.read for module in (camt054, fxtr008, fxtr017, pacs002, pacs009, pacs010)
+    module.TYPE: module.read
+    for module in (admi007, camt053, camt054, fxtr008, fxtr017, pacs002, pacs004, pacs009, pacs010)
 }
 
 

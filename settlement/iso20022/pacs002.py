@@ -2,11 +2,25 @@
 
 import re
 import textwrap
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from decimal import Decimal
 
-from settlement.iso20022.document import Element
-from settlement.iso20022.reading import content, every, moment, need, needed_text, text
+from settlement.domain.money import ZERO, Money
+from settlement.iso20022 import quotes
+from settlement.iso20022.document import Element, is_marked_as_copy
+from settlement.iso20022.quotes import Id, Ids, Quoted, first, ids_of, meaningful
+from settlement.iso20022.reading import (
+    content,
+    date_of,
+    every,
+    find,
+    moment,
+    money,
+    need,
+    needed_text,
+    text,
+)
 from settlement.iso20022.writing import add, finish, put, put_header, start
 
 TYPE = "pacs.002"
@@ -21,6 +35,14 @@ class PaymentStatus:
     payment_reference: str  # empty if the bank quotes none
     status: str  # ACTC, RJCT, ...
     reason: str = ""  # a code, words, or both: `AM04: insufficient funds`
+    # What follows is read and never written.
+    amount: Money | None = field(default=None, compare=False)  # if not said, all of the payment
+    charge: Decimal = field(default=ZERO, compare=False)  # kept back from a return
+    value_date: date | None = field(default=None, compare=False)
+    settled_at: datetime | None = field(default=None, compare=False)
+    quoted: Quoted = field(default=Quoted(), compare=False)
+    ids: Ids = field(default=frozenset(), compare=False)
+    is_copy: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,17 +79,24 @@ def read(root: Element) -> StatusReport:
     }
     statuses = [_transaction(each, groups) for each in every(message, "TxInfAndSts")]
     # Each of our messages holds one payment, so a status for a whole message is that payment's.
-    answered = {status.payment_reference for status in statuses}
+    answered = {reference for status in statuses for reference in status.quoted.references}
     statuses += [group for reference, group in groups.items() if reference not in answered]
-    return StatusReport(
-        message_id=needed_text(message, "GrpHdr/MsgId"),
-        created_at=moment(message, "GrpHdr/CreDtTm"),
-        statuses=tuple(status for status in statuses if status.status),
+    return report_of(message, [status for status in statuses if status.status])
+
+
+def report_of(message: Element, statuses: list[PaymentStatus]) -> StatusReport:
+    message_id, is_copy = needed_text(message, "GrpHdr/MsgId"), is_marked_as_copy(message)
+    placed = (
+        replace(each, ids=each.ids | ids_of((Id.PLACE, f"{message_id}/{n}")), is_copy=is_copy)
+        for n, each in enumerate(statuses, 1)
     )
+    return StatusReport(message_id, moment(message, "GrpHdr/CreDtTm"), tuple(placed))
 
 
 def _group(group: Element) -> PaymentStatus:
-    return PaymentStatus(text(group, "OrgnlMsgId"), text(group, "GrpSts"), _reason(group))
+    quoted = Quoted(meaningful([text(group, "OrgnlMsgId")]))
+    status, reason = text(group, "GrpSts"), reason_in(group)
+    return PaymentStatus(first(group, "OrgnlMsgId"), status, reason, quoted=quoted)
 
 
 def _transaction(transaction: Element, groups: dict[str, PaymentStatus]) -> PaymentStatus:
@@ -75,17 +104,27 @@ def _transaction(transaction: Element, groups: dict[str, PaymentStatus]) -> Paym
     if not message_id and len(groups) == 1:
         (message_id,) = groups
     group = groups.get(message_id, PaymentStatus(message_id, ""))
-    quoted = (text(transaction, name) for name in ("OrgnlEndToEndId", "OrgnlInstrId"))
+    quoted = quotes.original(transaction, message_id)
+    amount = find(transaction, "OrgnlTxRef/IntrBkSttlmAmt")
     return PaymentStatus(
-        payment_reference=next((x for x in quoted if x not in ("", "NOTPROVIDED")), message_id),
+        payment_reference=next(iter(quoted.references), ""),
         status=text(transaction, "TxSts") or group.status,
-        reason=_reason(transaction) or group.reason,
+        reason=reason_in(transaction) or group.reason,
+        amount=None if amount is None else money(amount),
+        value_date=date_of(transaction, "FctvIntrBkSttlmDt"),
+        settled_at=moment(transaction, "FctvIntrBkSttlmDt/DtTm"),
+        quoted=quoted,
+        ids=ids_of(
+            (Id.ADVICE, first(transaction, "StsId")),
+            (Id.TRANSFER, first(transaction, "AcctSvcrRef")),
+            (Id.TRANSFER, first(transaction, "ClrSysRef")),
+        ),
     )
 
 
-def _reason(parent: Element) -> str:
+def reason_in(parent: Element, name: str = "StsRsnInf") -> str:
     reasons = []
-    for reason in every(parent, "StsRsnInf"):
+    for reason in every(parent, name):
         words = " ".join(content(line) for line in every(reason, "AddtlInf"))
         reasons.append(": ".join(filter(None, (text(reason, "Rsn/Cd", "Rsn/Prtry"), words))))
     return "; ".join(filter(None, reasons))[:_LONGEST_REASON]

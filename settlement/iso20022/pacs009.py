@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from settlement.iso20022 import payments
 from settlement.iso20022.document import Element
-from settlement.iso20022.reading import moment, money, need, needed_text, only
+from settlement.iso20022.head001 import Header, enveloped
+from settlement.iso20022.reading import moment, money, need, needed_text, only, text
 from settlement.iso20022.writing import add, finish, put, put_header, start
 
 TYPE = "pacs.009"
@@ -15,18 +16,30 @@ class Credit(payments.Payment):
     pass
 
 
-def write(credit: Credit) -> bytes:
-    message = start("pacs.009.001.12", "FICdtTrf")
+def write(credit: Credit, cbpr: Header | None = None) -> bytes:
+    """Under CBPR+ it goes to the bank that holds our account, or else to the member's."""
+    own = credit.own_account if cbpr else None
+    instructed = own.bank_bic if own else credit.bank_bic
+    message = start("pacs.009.001.08" if cbpr else "pacs.009.001.12", "FICdtTrf")
     header = put_header(message, credit.reference, credit.created_at)
     put(header, "NbOfTxs", "1")
-    put(header, "SttlmInf/SttlmMtd", "INDA")
+    put(settlement := add(header, "SttlmInf"), "SttlmMtd", "INDA")
     transaction = add(message, "CdtTrfTxInf")
-    payments.put_terms(transaction, credit)
+    payments.put_terms(transaction, credit, bool(cbpr))
+    if cbpr:
+        payments.put_institution(transaction, "InstgAgt", credit.ccp_bic)
+        payments.put_institution(transaction, "InstdAgt", instructed)
     payments.put_institution(transaction, "Dbtr", credit.ccp_bic)
+    if own:
+        payments.put_account(settlement, "SttlmAcct", own.account)
+        payments.put_account(transaction, "DbtrAcct", own.account)
+        payments.put_institution(transaction, "DbtrAgt", own.bank_bic)
     payments.put_institution(transaction, "CdtrAgt", credit.bank_bic)
     payments.put_institution(transaction, "Cdtr", credit.member_bic)
     payments.put_account(transaction, "CdtrAcct", credit.account)
-    return finish(message)
+    if not cbpr:
+        return finish(message)
+    return enveloped(message, cbpr, credit.ccp_bic, instructed, credit.reference, credit.created_at)
 
 
 def read(root: Element) -> Credit:
@@ -41,4 +54,6 @@ def read(root: Element) -> Credit:
         member_bic=payments.institution(transaction, "Cdtr"),
         bank_bic=payments.institution(transaction, "CdtrAgt"),
         account=payments.account(transaction, "CdtrAcct"),
+        instruction_id=text(transaction, "PmtId/InstrId"),
+        own_account=payments.own_account(transaction, "Dbtr"),
     )

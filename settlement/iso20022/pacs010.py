@@ -5,6 +5,7 @@ from datetime import date, datetime
 
 from settlement.iso20022 import payments
 from settlement.iso20022.document import Element
+from settlement.iso20022.head001 import Header, enveloped
 from settlement.iso20022.reading import (
     as_moment,
     content,
@@ -14,6 +15,7 @@ from settlement.iso20022.reading import (
     need,
     needed_text,
     only,
+    text,
 )
 from settlement.iso20022.writing import add, finish, put, put_header, start
 
@@ -28,14 +30,23 @@ class Debit(payments.Payment):
     due_at: datetime | None
 
 
-def write(debit: Debit) -> bytes:
-    message = start("pacs.010.001.06", "FIDrctDbt")
+def write(debit: Debit, cbpr: Header | None = None) -> bytes:
+    """It goes to the member's bank, which holds the account that is debited."""
+    own = debit.own_account if cbpr else None
+    message = start("pacs.010.001.03" if cbpr else "pacs.010.001.06", "FIDrctDbt")
     put(put_header(message, debit.reference, debit.created_at), "NbOfTxs", "1")
     collection = add(message, "CdtInstr")
     put(collection, "CdtId", debit.reference)
+    if cbpr:
+        payments.put_institution(collection, "InstgAgt", debit.ccp_bic)
+        payments.put_institution(collection, "InstdAgt", debit.bank_bic)
+    if own:
+        payments.put_institution(collection, "CdtrAgt", own.bank_bic)
     payments.put_institution(collection, "Cdtr", debit.ccp_bic)
+    if own:
+        payments.put_account(collection, "CdtrAcct", own.account)
     transaction, due = add(collection, "DrctDbtTxInf"), debit.due_at
-    payments.put_terms(transaction, debit)
+    payments.put_terms(transaction, debit, bool(cbpr))
     if due and due.date() == debit.value_date:
         put(transaction, "SttlmTmReq/TillTm", due.isoformat().partition("T")[2])
     payments.put_institution(transaction, "Dbtr", debit.member_bic)
@@ -43,7 +54,11 @@ def write(debit: Debit) -> bytes:
     payments.put_institution(transaction, "DbtrAgt", debit.bank_bic)
     if due and due.date() != debit.value_date:
         put(transaction, "InstrForDbtrAgt", _DUE + due.isoformat(), longest=210)
-    return finish(message)
+    if not cbpr:
+        return finish(message)
+    return enveloped(
+        message, cbpr, debit.ccp_bic, debit.bank_bic, debit.reference, debit.created_at
+    )
 
 
 def read(root: Element) -> Debit:
@@ -60,6 +75,8 @@ def read(root: Element) -> Debit:
         member_bic=payments.institution(transaction, "Dbtr"),
         bank_bic=payments.institution(transaction, "DbtrAgt"),
         account=payments.account(transaction, "DbtrAcct"),
+        instruction_id=text(transaction, "PmtId/InstrId"),
+        own_account=payments.own_account(collection, "Cdtr"),
         due_at=_due_at(transaction, value_date),
     )
 

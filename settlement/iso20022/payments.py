@@ -2,11 +2,13 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
+from base64 import b32encode
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from uuid import UUID
 
 from settlement.domain.money import Money
+from settlement.domain.reference_data import OwnAccount
 from settlement.iso20022.document import Element
 from settlement.iso20022.reading import bic, day, fault, find, text
 from settlement.iso20022.writing import add, put, put_money
@@ -24,17 +26,29 @@ class Payment:
     member_bic: str
     bank_bic: str
     account: str  # the member's, at that bank
+    own_account: OwnAccount | None = field(default=None, kw_only=True)  # only CBPR+ says it
+    instruction_id: str = field(default="", kw_only=True, compare=False)  # as it was read
 
     @property
     def uetr(self) -> str:
-        """Derived, so that a payment sent again after a restore is the same payment to a bank."""
-        digest = hashlib.sha256(f"{self.ccp_bic}/{self.reference}".encode()).digest()
-        return str(UUID(bytes=digest[:16], version=4))
+        return uetr(self.ccp_bic, self.reference)
 
 
-def put_terms(transaction: Element, payment: Payment) -> None:
+def uetr(ccp_bic: str, reference: str) -> str:
+    """Derived, so that a payment sent again after a restore is the same payment to a bank."""
+    digest = hashlib.sha256(f"{ccp_bic}/{reference}".encode()).digest()
+    return str(UUID(bytes=digest[:16], version=4))
+
+
+def short_id(reference: str) -> str:
+    """16 characters, which survive a translation to MT. The first of them name the member."""
+    member = reference.partition("-")[0][:5]
+    return (member + b32encode(hashlib.sha256(reference.encode()).digest()).decode())[:16]
+
+
+def put_terms(transaction: Element, payment: Payment, cbpr: bool) -> None:
     ids = add(transaction, "PmtId")
-    put(ids, "InstrId", payment.reference)
+    put(ids, "InstrId", short_id(payment.reference) if cbpr else payment.reference)
     put(ids, "EndToEndId", payment.reference)
     put(ids, "UETR", payment.uetr, longest=36)
     put_money(transaction, "IntrBkSttlmAmt", payment.amount)
@@ -55,6 +69,13 @@ def institution(parent: Element, role: str) -> str:
 
 def account(parent: Element, role: str) -> str:
     return text(parent, f"{role}/Id/IBAN", f"{role}/Id/Othr/Id")
+
+
+def own_account(parent: Element, role: str) -> OwnAccount | None:
+    number = account(parent, f"{role}Acct")
+    return (
+        OwnAccount(bank_bic=institution(parent, f"{role}Agt"), account=number) if number else None
+    )
 
 
 def value_date(transaction: Element, group: Element) -> date:

@@ -101,11 +101,28 @@ def money(element: Element) -> Money:
 
 
 def day(element: Element) -> date:
-    match = _DATE.fullmatch(value := content(element))
+    return _day(element, content(element))
+
+
+def _day(element: Element, value: str) -> date:
+    match = _DATE.fullmatch(value)
     try:
         return date.fromisoformat(match[1] if match else "")
     except ValueError:
         raise fault(element, f"{value!r} is not a date such as 2026-11-20") from None
+
+
+def date_of(parent: Element, path: str) -> date | None:
+    """Of an element that holds either a Dt or a DtTm."""
+    return day_in(find(parent, f"{path}/Dt", f"{path}/DtTm"))
+
+
+def day_in(element: Element | None) -> date | None:
+    """The date as it is written, in whichever zone: it is the bank's day that is meant."""
+    if element is None:
+        return None
+    found = _day(element, content(element).partition("T")[0])
+    return found if 1900 < found.year < 9000 else None
 
 
 def moment(parent: Element, path: str) -> datetime | None:

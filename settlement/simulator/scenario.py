@@ -22,6 +22,7 @@ Instructs = Literal[
     "wrong_party",
 ]
 PaysDebits = Literal["prompt", "never", "half"]
+Dialect = Literal["plain", "cbpr", "remittance", "mt", "status", "batch", "charges"]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 _TIME = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?")
@@ -50,6 +51,7 @@ class MemberBehaviour(Section):
     instructs: Annotated[Instructs | time, _word_or_time(get_args(Instructs))] = "prompt"
     funds_cls: bool = True
     pays_debits: Annotated[PaysDebits | time, _word_or_time(get_args(PaysDebits))] = "prompt"
+    reverses_debits: Annotated[Literal["never"] | time, _word_or_time(("never",))] = "never"
     defaults_at: AwareDatetime | None = None
 
 
@@ -58,6 +60,10 @@ class ProviderBehaviour(Section):
     silent: bool = False
     funds_ccp: bool = True
     buys: bool = True
+
+
+class BankBehaviour(Section):
+    dialect: Dialect = "plain"
 
 
 class MarketBehaviour(Section):
@@ -76,6 +82,7 @@ class Scenario(Section):
     seed: int = 1
     members: dict[str, MemberBehaviour] = Field(default_factory=dict)
     provider: ProviderBehaviour = ProviderBehaviour()
+    bank: BankBehaviour = BankBehaviour()
     market: MarketBehaviour = MarketBehaviour()
     network: NetworkBehaviour = NetworkBehaviour()
 

@@ -14,6 +14,7 @@ from settlement.intake import read_book
 from settlement.rehearsal.feed import OPERATORS
 from settlement.rehearsal.stage import Rehearsal
 from settlement.service.engine.transaction import Row
+from settlement.simulator.bank import Bank
 from settlement.store.tables import CaseRow, InstructionRow, MarginRow, PaymentRow
 
 
@@ -105,6 +106,9 @@ class Expiry:
     def send(self, body: str | bytes, type: str = "", sender: str = PROVIDER) -> None:
         """Put a message of your own on the service's inbound queue."""
         content = body.encode() if isinstance(body, str) else body
+        for party in self.stage.parties:
+            if isinstance(party, Bank) and sender == party.name:
+                party.overhear(content)
         self.stage.network.publish([Message(INBOUND, type, content, sender=sender)])
         self.stage.settle()
 

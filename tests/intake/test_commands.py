@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from settlement.domain.fx.netting import run_expiry
+from settlement.domain.reference_data import BankSettings
 from settlement.intake import read_book, read_settings
 from settlement.intake.example import write_example
 from tests.intake.books import worked
@@ -27,10 +28,15 @@ def test_init_writes_a_book_that_passes_check_and_never_overwrites(tmp_path):
     assert contents(folder) == before
 
 
+def with_cbpr(settings):
+    return settings.model_copy(update={"bank": BankSettings(profile="cbpr")})
+
+
 def test_the_example_is_the_worked_book_with_rates_for_every_day(tmp_path):
     write_example(tmp_path)
     example = read_book(tmp_path).book
-    assert replace(example, rates=worked().rates) == worked()
+    assert example.settings == with_cbpr(worked().settings)
+    assert replace(example, rates=worked().rates, settings=worked().settings) == worked()
     assert sorted(example.rates) == [date(2026, 11, day) for day in (12, 13, 16, 17, 18, 19, 20)]
     assert all(example.rates[day] == rates for day, rates in worked().rates.items())
     assert len(run_expiry(example).instructions) == 28
@@ -41,7 +47,7 @@ def test_the_examples_commented_settings_are_the_defaults(tmp_path):
     file = tmp_path / "settlement.toml"
     defaults, additions = re.sub(r"(?m)^# (?=\w+ = |\[)", "", file.read_text()).split("# Examples")
     file.write_text(defaults)
-    assert read_settings(tmp_path) == worked().settings
+    assert read_settings(tmp_path) == with_cbpr(worked().settings)
     file.write_text(f"{defaults}# {additions}")
     assert "FCPY" in read_book(tmp_path).book.settings.listings
 

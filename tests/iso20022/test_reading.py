@@ -129,7 +129,7 @@ def amount(written):
 REFUSED = {
     "not well-formed": b"{1:F01}",
     "no Document": b"<Document/>",
-    "camt.053 is not a message that we read": f'<Document xmlns="{ISO}camt.053.001.08"/>'.encode(),
+    "camt.052 is not a message that we read": f'<Document xmlns="{ISO}camt.052.001.08"/>'.encode(),
     "2 Documents": f"<x>{bare(STATUS) * 2}</x>".encode(),
     "DOCTYPE": f'<!DOCTYPE d [<!ENTITY e "x">]>{bare(STATUS)}'.encode(),
     "deeper than the limit": b"<a>" * (MAX_DEPTH + 1) + b"</a>" * (MAX_DEPTH + 1),

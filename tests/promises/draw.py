@@ -35,6 +35,7 @@ HEADERS = {
     "rates": "Date," + ",".join(PER_EURO),
 }
 SETTINGS = '[ccp]\nbic = "CCPXDEF0XXX"\n\n[provider]\nbic = "PROVDEF0XXX"\n'
+DIALECTS = ("plain", "cbpr", "remittance", "mt", "status", "batch", "charges")
 MISTAKES = ("wrong_amount", "wrong_date", "reversed", "wrong_party")
 # The deeds of `meddling`, by when there is most for them to do.
 BEFORE_THE_DEADLINE = ("chase", "amend", "rescind_early", "rescind_early", "resend")
@@ -63,7 +64,8 @@ class Drawn:
 
 
 def files(tables):
-    texts = {"settlement.toml": SETTINGS}
+    texts, tables = {}, dict(tables)
+    texts["settlement.toml"] = SETTINGS + tables.pop("settings", "")
     for name, rows in tables.items():
         lines = [HEADERS[name], *(",".join(map(str, row)) for row in rows)]
         texts[f"{name}.csv"] = "\n".join(lines) + "\n"
@@ -79,11 +81,22 @@ def write_book(folder, tables):
 def draw(seed):
     dice = Dice(seed)
     final, scenario = dice.book(), dice.scenario()
+    scenario["bank"], final["settings"] = banking(seed)
     # The worst outage is too rare to be left to chance.
     downtime = dice.overnight_outage() if seed % 8 == 5 else dice.downtime()
     books = dice.mostly(final, dice.earlier(final)), final
     deeds, crashes = [*dice.loads(), *dice.deeds()], dice.mostly(0, 0.1, 0.3)
     return Drawn(seed, dice.months, dice.members, *books, scenario, deeds, downtime, crashes)
+
+
+def banking(seed):
+    """With dice of its own, so that a new dialect leaves the rest of a seed as it is."""
+    dice = random.Random(f"bank {seed}")
+    settings = f'[bank]\nprofile = "{dice.choice(("plain", "cbpr"))}"\n'
+    for currency in LETTERS.values() if dice.random() < 0.5 else ():
+        own = f'bank_bic = "OWNBDEF0XXX", account = "OURS{currency}"'
+        settings += f"accounts.{currency} = {{ {own} }}\n"
+    return {"dialect": dice.choice(DIALECTS)}, settings
 
 
 class Dice(random.Random):

@@ -4,16 +4,17 @@ import random
 from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 from settlement.bus.base import BANK, INBOUND, PROVIDER, Message
-from settlement.domain.money import Money
 from settlement.intake import read_book
-from settlement.iso20022 import camt054, fxtr008
+from settlement.iso20022 import fxtr008
 from settlement.rehearsal.feed import OPERATORS
 from settlement.service.actions import Refused
 from settlement.service.delivery.loading import BookRefused
 from settlement.store.tables import CaseRow, CoverRow, InstructionRow, PaymentRow, StatementRow
+from tests.promises.days import DAY
 from tests.promises.draw import Deed, write_book
 from tests.promises.evidence import Act, rounded
 from tests.promises.wire import Place
@@ -89,6 +90,13 @@ class Meddlers:
             share = 1 if which else self._dice.choice((1, 1, Decimal("0.6")))
             amount = rounded((row.amount - row.covered) * share, row.currency)
             self._act("record", row.reference, what="paid", amount=str(amount))
+            self.agenda += [Deed(self._stage.clock() + n * DAY, "answer_the_bank") for n in (1, 6)]
+
+    def answer_the_bank(self):
+        """It has refused a debit that was settled by hand."""
+        unclear = CaseRow.kind == "booking_unclear", CaseRow.reason.like("%recorded as paid%")
+        while case := self._any(CaseRow, *unclear, CaseRow.closed_at.is_(None)):
+            assert self._act("record", case.subject, what="unrelated")
 
     def pay_again(self, reference):
         self.record_paid(PaymentRow.reference == reference)
@@ -114,10 +122,9 @@ class Meddlers:
         """The service then holds the member until an operator has asked the bank."""
         whole = PaymentRow.by_bank > 0, PaymentRow.by_hand == 0, PaymentRow.returned == 0
         if self._stage.service_is_up and (row := self._any(PaymentRow, *whole)):
-            now, name = self._stage.clock(), f"reversal-{len(self._stage.traffic)}"
-            money, way = Money(row.by_bank, row.currency), ("CRDT", "DBIT")[row.is_debit]
-            entry = camt054.Entry(name, row.reference, money, way, reversal=True, booked_at=now)
-            self._say(BANK, camt054.TYPE, camt054.write(camt054.Notification(name, now, (entry,))))
+            (bank,) = (party for party in self._stage.parties if party.name == BANK)
+            bank.plan(self._stage.clock(), partial(bank.take_back, row.reference))
+            self._stage.network.publish(bank.tick(self._stage.clock()))
             self._later("release", row.member)
             if not row.is_debit or self._dice.random() < 0.3:
                 self._later("pay_again", row.reference)

@@ -124,14 +124,18 @@ def the_ledger_counts_each_movement_once(evidence):
         for x in orders
         for leg in ({x.buy_currency: -x.bought()}, {x.pay_currency: x.paid()}, {"EUR": x.fee()})
     ]
+    booked = (*orders, *evidence.wire.payments.values())
+    charged = total({x.currency: x.charge} for each in booked for x in each.bookings.values())
+    moved = (_moved(evidence, row) for row in records.payments)
     paid_out = {
-        "bank": total([negated(dealt), *(_moved(evidence, row) for row in records.payments)]),
+        "bank": total([negated(dealt), charged, *moved]),
+        "bank_charges": negated(charged),
         "market": total([dealt, *filled]),
         "cls": _settled_in_cls(evidence, records.instructions),
     }
     for account, amounts in paid_out.items():
-        if (booked := negated(evidence.balance(account))) != amounts:
-            yield f"{account} paid out {shown(amounts)} and the ledger has {shown(booked)}"
+        if (posted := negated(evidence.balance(account))) != amounts:
+            yield f"{account} paid out {shown(amounts)} and the ledger has {shown(posted)}"
 
 
 def members_exchange_what_they_owe(evidence):

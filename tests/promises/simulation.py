@@ -1,14 +1,16 @@
 """One seed: the real service, through what was drawn, and then before the checker."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from settlement.intake import read_book
+from settlement.iso20022 import camt054
 from settlement.rehearsal import rehearse
 from settlement.rehearsal.feed import Feed
 from settlement.simulator import Scenario
+from settlement.simulator.bank_dialects import Movement
 from tests.promises.checker import check
 from tests.promises.days import DAY
 from tests.promises.draw import write_book
@@ -31,7 +33,11 @@ NEVER_NEEDED = {
     "ledger_break": ("record_paid", "pay_again", "settle_after_all"),
     "unexpected": ("reverse_booking",),
     "stopped": ("settle_after_all",),
-    "hold": ("hold", "reverse_booking"),
+    "hold": ("hold", "reverse_booking", "record_paid"),
+    "booking_unclear": ("record_paid",),
+    "valued_later": (),
+    "not_on_statement": (),
+    "other_entries": (),
 }
 
 
@@ -59,8 +65,11 @@ def simulate(drawn):
         with rehearse(book, scenario, feed=Feed(reloads=False)) as stage:
             meddlers = Meddlers(stage, drawn, name)
             ordeal = Ordeal(stage, drawn, meddlers)
+            meant = _listen_to_the_bank(stage)
             ordeal.run()
-            traffic = [Sent(at, x.queue, x.type, x.body) for at, x in stage.traffic]
+            traffic = [
+                Sent(at, x.queue, *meant.get(x.body, (x.type, x.body))) for at, x in stage.traffic
+            ]
             with stage.store.connect() as connection:
                 breaches = check(
                     folder,
@@ -75,6 +84,27 @@ def simulate(drawn):
                 records = read_records(connection)
     surprises = list(_surprises(drawn, records, meddlers.done))
     return Outcome(breaches, surprises, traffic, records, meddlers.done)
+
+
+def _listen_to_the_bank(stage):
+    """The checker is told what the bank did, in plain form, and not how its dialect put it."""
+    (bank,) = (party for party in stage.parties if party.name == "bank")
+    tell, meant = bank._tell, {}
+
+    def tell_and_note(answer):
+        before = len(bank._out)
+        tell(answer)
+        if isinstance(answer, Movement):
+            entry = answer.entry
+            if bank._out[-1].type.startswith("MT"):  # field 13D has no seconds
+                entry = replace(entry, booked_at=entry.booked_at.replace(second=0))
+            plain = camt054.write(camt054.Notification("meant", bank.now, (entry,)))
+            charge = f"<Chrgs>{answer.charge}</Chrgs></Ntry>".encode()
+            said = "camt.054", plain.replace(b"</Ntry>", charge)
+            meant.update({message.body: said for message in bank._out[before:]})
+
+    bank._tell = tell_and_note
+    return meant
 
 
 def _surprises(drawn, records, deeds):

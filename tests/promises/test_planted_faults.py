@@ -10,6 +10,7 @@ from sqlalchemy import text
 from settlement.domain.banking_hours import BankingHours
 from settlement.domain.fx.lifecycle import Event
 from settlement.domain.money import Money
+from settlement.iso20022 import entries
 from settlement.service.delivery import (
     bridging,
     buy_ins,
@@ -25,7 +26,8 @@ from settlement.service.delivery import (
 )
 from settlement.service.desk import holds
 from settlement.service.engine.transaction import Work
-from settlement.service.payments import bank_answers, claims, rail, repeats
+from settlement.service.payments import claims, rail, repeats
+from settlement.service.payments.bookings import counting, duplicates
 from settlement.store import audit
 from tests.promises.draw import draw
 from tests.promises.simulation import simulate
@@ -73,11 +75,19 @@ def a_match_is_taken_for_a_rejection(patch):
 
 
 def a_booking_counts_twice(patch):
-    def twice(real, work, entry):
-        real(work, entry)
-        real(work, replace(entry, entry_id=f"{entry.entry_id}+"))
+    def twice(real, work, booking, *more):
+        real(work, booking, *more)
+        real(work, booking, *more)
 
-    wrap(patch, bank_answers, "_on_entry", twice)
+    wrap(patch, counting, "count", twice)
+
+
+def a_repeat_is_taken_for_a_new_booking(patch):
+    patch.setattr(duplicates, "earlier_than", lambda work, booking: [])
+
+
+def a_charge_is_taken_for_missing_money(patch):
+    patch.setattr(entries, "_charge_in", lambda *_: 0)
 
 
 def a_credit_ignores_what_the_buy_in_spent(patch):
@@ -230,6 +240,8 @@ PLANTED = [
     (a_rescind_counts_without_an_answer, 2, "leaves_cls_on_the_providers_word", 0),
     (a_match_is_taken_for_a_rejection, 2, "never_in_cls_and_outside_it", 0),
     (a_booking_counts_twice, 2, "the_ledger_counts_each_movement_once", 0),
+    (a_repeat_is_taken_for_a_new_booking, 2, "the_ledger_counts_each_movement_once", 0),
+    (a_charge_is_taken_for_missing_money, 2, "the_ledger_counts_each_movement_once", 0),
     (a_credit_ignores_what_the_buy_in_spent, 2, "a_credit_is_spent_once", 0),
     (a_shortfall_is_debited_twice, 2, "shortfalls_are_what_the_ccp_put_up", 0),
     (a_credit_is_released_early, 3, "debits_come_first", 0),

@@ -1,8 +1,10 @@
 import subprocess
 import sys
+from typing import get_args
 
 import pytest
 
+from settlement.simulator.scenario import Dialect
 from tests.promises.draw import MONTHS, draw
 from tests.promises.meddling import Meddlers
 from tests.promises.model import expiries
@@ -26,11 +28,13 @@ def test_those_seeds_reach_every_kind_of_month_and_behaviour():
     assert {len({*list(expiries()[month].values())[4:]}) for month in MONTHS} == {1, 2}
     assert len({each["instructs"] for each in behaviours}) == 13
     assert len({each["pays_debits"] for each in behaviours}) == 8
+    banks = {(x.scenario["bank"]["dialect"], x.final["settings"]) for x in drawn}
+    assert {dialect for dialect, _ in banks} == set(get_args(Dialect)) and len(banks) == 28
     assert any("defaults_at" in each for each in behaviours)
     assert any(x.downtime and x.crashes and all(x.scenario["network"].values()) for x in drawn)
     assert {len(x.months) for x in drawn} == {1, 2} and any(x.first != x.final for x in drawn)
     deeds = {name for name in vars(Meddlers) if not name.startswith("_")}
-    following = {"do", "release", "pay_again", "decide"}
+    following = {"do", "release", "pay_again", "decide", "answer_the_bank"}
     assert {deed.name for x in drawn for deed in x.deeds} == deeds - following
 
 

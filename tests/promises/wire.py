@@ -66,6 +66,7 @@ class Booking(NamedTuple):
     booked_at: datetime
     currency: str
     amount: Decimal
+    charge: Decimal
 
 
 class Answer(NamedTuple):
@@ -194,7 +195,7 @@ class Wire:
         signed = Decimal(amount.text) * (1 if direction == forwards else -1)
         booked_at = datetime.fromisoformat(xml["BookgDt/DtTm"])
         bookings = (payment or self.orders[name]).bookings
-        booking = Booking(place, booked_at, amount.get("Ccy"), signed)
+        booking = Booking(place, booked_at, amount.get("Ccy"), signed, Decimal(xml["Chrgs"] or 0))
         bookings.setdefault((xml["AcctSvcrRef"], direction), booking)
 
     def first_status(self, reference, *codes):

@@ -10,7 +10,12 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 from settlement.domain.banking_hours import CutOff
 from settlement.domain.fx.products import Listing, standard_listings
-from settlement.domain.reference_data import NO_FAULT_NOTICE_MINUTES, HouseSettings, ReferenceData
+from settlement.domain.reference_data import (
+    NO_FAULT_NOTICE_MINUTES,
+    BankSettings,
+    HouseSettings,
+    ReferenceData,
+)
 
 Bic = Annotated[str, Field(pattern=r"^[A-Z]{6}[A-Z0-9]{5}$")]
 Positive = Annotated[Decimal, Field(gt=0)]
@@ -38,6 +43,7 @@ HOUSE_KEYS = {
     "no_fault_notice_minutes": ("late_delivery", "no_fault_notice_minutes"),
     "sign_off": ("sign_off",),
     "cut_offs": ("cut_offs",),
+    "bank": ("bank",),
 }
 
 
@@ -141,6 +147,7 @@ class Settings(Section):
     times: Times = Times()
     calendar: Closures = Closures()
     cut_offs: dict[str, WrittenCutOff] = {}  # by currency
+    bank: BankSettings = BankSettings()
     exercise: Exercise = Exercise()
     late_delivery: LateDelivery = LateDelivery()
     limits: Limits = Limits()

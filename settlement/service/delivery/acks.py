@@ -15,7 +15,9 @@ from settlement.swift.acks import Ack, read_ack
 def read(body: bytes) -> Ack:
     messages = swift.parse(body)
     if (ack := read_ack(messages)) is None:
-        raise Unreadable(f"an MT{messages[0].type} is not expected here: of FIN, only ACK and NAK")
+        raise Unreadable(
+            f"an MT{messages[0].type} is not expected here: of FIN, only ACK, NAK, MT900 and MT910"
+        )
     if any(other.type in ("ACK", "NAK") for other in messages[1:]):
         raise Unreadable("several answers in one message: send each on its own")
     return ack

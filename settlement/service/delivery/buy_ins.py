@@ -20,6 +20,7 @@ from settlement.service.desk.cases import CaseKind, open_case, resolve
 from settlement.service.engine import resending
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
+from settlement.service.payments.bookings import references
 from settlement.service.payments.sources import batch_of
 from settlement.service.reference import versions
 from settlement.store.tables import BuyInRow, CoverRow, PaymentRow
@@ -212,6 +213,7 @@ def _order(work: Work, buy_in: BuyInRow, cover: CoverRow) -> None:
     )
     hours, currencies = versions.in_force(work).hours, (order.buy_currency, order.pay_currency)
     cut_off = min(hours.cut_off(order.value_date, currency) for currency in currencies)
+    references.remember(work, cover.reference, [cover.reference], is_ours=True)
     work.send(cover.route, order.TYPE, order.encode(), cover.reference, expires_at=cut_off)
     reason = f"the {cover.route} is asked for {cover.wanted_money} against {cover.pay_currency}"
     work.record(cover.reference, "order.sent", reason, buy_in.member)

@@ -12,6 +12,7 @@ from settlement.service.engine.transaction import Work
 from settlement.store.tables import StandingRow
 
 EVERYBODY = "*"
+_AND, _MORE, _MOST_REASONS = "; also, ", "there are more reasons in its cases", 20
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,32 @@ def defaulters(work: Work) -> dict[str, datetime]:
 
 
 def hold(work: Work, member: str, reason: str, urgent: bool = True) -> None:
+    """A new reason is added to those that there are, so that the end of one does not lift it."""
     standing = standing_of(work, member)
-    standing.hold_reason = reason
+    reasons = _reasons(standing)
+    if reason not in (standing.hold_reason or "") and _MORE not in reasons:
+        reasons.append(reason if len(reasons) < _MOST_REASONS else _MORE)
+    standing.hold_reason = _AND.join(reasons)
     work.session.add(standing)
     _open_case(work, standing, urgent)
     work.emit(PaymentsStopped(member))
+
+
+def _reasons(standing: StandingRow) -> list[str]:
+    return standing.hold_reason.split(_AND) if standing.hold_reason else []
+
+
+def lift(work: Work, reason: str) -> list[str]:
+    """That reason has gone. Returns the members that had no other, and are released."""
+    released = []
+    for standing in work.all(StandingRow, StandingRow.hold_reason.contains(reason)):
+        if others := [each for each in _reasons(standing) if each != reason]:
+            standing.hold_reason = _AND.join(others)
+            _open_case(work, standing, urgent=True)
+        else:
+            release(work, standing.member)
+            released.append(standing.member)
+    return released
 
 
 def escalate(work: Work, held: str, what: str, deadline: datetime | None) -> None:

@@ -1,10 +1,10 @@
 """Messages that the service cannot act on. Each is kept, with its reason."""
 
 from settlement.bus.base import DEAD, Message
+from settlement.iso20022.document import MAX_BYTES
 from settlement.service.engine.transaction import Work, storable
 from settlement.store.tables import DeadLetterRow
 
-MOST_BYTES = 1_000_000
 IS_OPEN = DeadLetterRow.state == "open"
 
 
@@ -16,7 +16,7 @@ def keep(work: Work, message: Message, digest: str, reason: str) -> None:
         digest=digest,
         type=storable(message.type),
         sender=message.sender,
-        body=message.body[:MOST_BYTES],
+        body=message.body[:MAX_BYTES],
         reason=storable(reason[:2000]),
         received_at=work.now,
         state="open",

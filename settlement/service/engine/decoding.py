@@ -9,7 +9,7 @@ from pydantic import AwareDatetime, TypeAdapter, ValidationError
 from settlement import iso20022
 from settlement.bus.base import RETURNED, Message
 from settlement.errors import SettlementError
-from settlement.service.engine.dead_letters import MOST_BYTES
+from settlement.iso20022.document import MAX_BYTES
 from settlement.service.engine.registry import Registry
 
 MARKER = "marker"
@@ -22,10 +22,10 @@ class Unreadable(SettlementError):
 
 @dataclass(frozen=True)
 class Reader:
-    """For bodies that begin so. The longest beginning wins, and all the rest is ISO 20022."""
+    """For bodies that begin so, the longest beginning first. What none takes is ISO 20022."""
 
     begins: bytes
-    read: Callable[[bytes], object]
+    read: Callable[[bytes], object]  # None leaves the body to the next reader
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,13 +52,12 @@ def _content(message: Message, readers: Sequence[Reader]) -> object:
     body = message.body
     if message.queue == RETURNED:
         raise Unreadable("the broker gave up delivering it after too many attempts")
-    if len(body) > MOST_BYTES:
-        raise Unreadable(
-            f"{len(body):,} bytes is over the limit; the first {MOST_BYTES:,} are kept"
-        )
+    if len(body) > MAX_BYTES:
+        raise Unreadable(f"{len(body):,} bytes is over the limit; the first {MAX_BYTES:,} are kept")
     if message.type == MARKER:
         return _MOMENT.validate_python(body.decode())
     start = body.lstrip(b"\xef\xbb\xbf \t\r\n")
-    if fitting := [reader for reader in readers if start.startswith(reader.begins)]:
-        return max(fitting, key=lambda reader: len(reader.begins)).read(body)
+    for reader in sorted(readers, key=lambda reader: -len(reader.begins)):
+        if start.startswith(reader.begins) and (content := reader.read(body)) is not None:
+            return content
     return iso20022.read(body)

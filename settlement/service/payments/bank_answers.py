@@ -1,136 +1,121 @@
-"""What the payment banks say: money has moved (camt.054), or will not (pacs.002)."""
+"""What the payment banks say: money has moved, has come back, or will not move."""
 
-from datetime import date
+import re
+
+from sqlalchemy import select
 
 from settlement.bus.base import BANK
-from settlement.domain import ledger
-from settlement.domain.money import Money
-from settlement.iso20022.camt054 import Entry, Notification
-from settlement.iso20022.pacs002 import StatusReport
+from settlement.iso20022.admi007 import NOT_TAKEN, RECEIVED
+from settlement.iso20022.camt054 import Notification
+from settlement.iso20022.pacs002 import PaymentStatus, StatusReport
+from settlement.iso20022.pacs004 import RETURNED
+from settlement.iso20022.quotes import Id, squashed
 from settlement.service.desk import holds
 from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.inbox import MessageRefused, WrongSender
 from settlement.service.engine.transaction import Work
-from settlement.service.payments import rail, receipts
+from settlement.service.payments import rail, repeats
+from settlement.service.payments.bookings import identifying, questions, references
+from settlement.service.payments.bookings.booking import Form, ids, of_status
+from settlement.service.payments.bookings.mt_advices import Advices
+from settlement.service.payments.bookings.taking import Taking
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
-from settlement.service.payments.sources import DealBooked, Source
-from settlement.store.tables import ConfirmationRow, PaymentRow
+from settlement.store.tables import BatchRow, PaymentRow
+
+_MOVES_MONEY = {
+    "ACSC": Form.STATUS,
+    "ACCC": Form.STATUS,
+    "RJCT": Form.REFUSAL,
+    "CANC": Form.REFUSAL,
+    RETURNED: Form.RETURN,
+}
+_WILL_NOT_PAY = {
+    "RJCT": "refuses",
+    "CANC": "cancels",
+    NOT_TAKEN: "cannot process",
+    RETURNED: "returns",
+}
+_DUPLICATE = re.compile(r"\b(AM05|DU0[1-5]|RF01|DUPL(ICAT\w*)?)\b", re.IGNORECASE)
+_CUT_TO = 15  # characters of a reference, and a plus sign
 
 
-def on_notification(work: Work, notification: Notification) -> str:
-    for entry in notification.entries:
-        if entry.booked:
-            _on_entry(work, entry)
-    references = (entry.payment_reference for entry in notification.entries)
-    return next(filter(None, references), notification.message_id)
-
-
-def _on_entry(work: Work, entry: Entry) -> None:
-    payment = work.session.get(PaymentRow, entry.payment_reference)
-    reference = entry.payment_reference or entry.entry_id
-    signed = entry.signed
-    dealt_for = None if payment else _value_date_of_deal(work, reference)
-    # Two banks may number their entries alike, and a reversal may reuse the number.
-    identity = f"bank/{reference}/{entry.entry_id}/{entry.direction}"
-    identity += f"/{signed.currency}" if dealt_for else ""  # each leg has its own bank
-    if known := work.session.get(ConfirmationRow, identity):
-        if (known.currency, known.amount) != (signed.currency, signed.amount):
-            reason = (
-                f"the bank repeats entry {entry.entry_id} with another amount: {entry.amount} "
-                f"instead of {known.currency} {abs(known.amount):,}. The first counts"
-            )
-            _doubt(work, reference, payment, entry, reason)
-        return
-    if not entry.has_id and _has_twin(work, reference, signed):
-        reason = f"the bank books {entry.amount} for {reference} again, with no id to tell it apart"
-        _doubt(work, reference, payment, entry, f"{reason}. It is not counted")
-        return
-    value_date = payment.value_date if payment else dealt_for or work.now.date()
-    work.session.add(
-        ConfirmationRow(
-            id=identity,
-            source=ledger.BANK,
-            reference=reference,
-            value_date=value_date,
-            currency=signed.currency,
-            amount=signed.amount,
-            at=work.now,
-        )
+def on_notification(work: Work, report: Notification | Advices) -> str:
+    taking = Taking(work)
+    taking.take_entries(
+        report.entries, Form.ADVICE if isinstance(report, Advices) else Form.NOTIFICATION
     )
-    if dealt_for:
-        work.post(reference, value_date, ledger.BANK, ledger.MARKET, signed)
-        work.emit(DealBooked(reference, signed))
-    else:
-        _count(work, reference, payment, entry, value_date)
-
-
-def _value_date_of_deal(work: Work, reference: str) -> date | None:
-    days = (source.value_date_of_deal(work, reference) for source in work.registry.all(Source))
-    return next(filter(None, days), None)
-
-
-def _has_twin(work: Work, reference: str, signed: Money) -> bool:
-    earlier = work.all(ConfirmationRow, ConfirmationRow.reference == reference)
-    return any((row.currency, row.amount) == (signed.currency, signed.amount) for row in earlier)
-
-
-def _count(work: Work, reference: str, payment: PaymentRow | None, entry: Entry, day: date) -> None:
-    booking = f"the bank books {entry.amount} ({entry.direction}) for {reference}"
-    if payment and entry.amount.currency == payment.currency:
-        forwards = (entry.direction == "CRDT") == payment.is_debit
-        if forwards and not entry.reversal:
-            rail.note_answer(work, payment)
-            receipts.from_bank(work, payment, entry.amount, entry.booked_at)
-            return
-        if not forwards and entry.amount.amount <= payment.by_bank - payment.returned:
-            receipts.from_bank(work, payment, -entry.amount, entry.booked_at)
-            _doubt(work, reference, payment, entry, f"{booking}, which takes that money back")
-            return
-    work.post(reference, day, ledger.BANK, ledger.SUSPENSE, entry.signed)
-    why = f"which does not fit that {payment.direction}" if payment else "which we never sent"
-    _doubt(work, reference, payment, entry, f"{booking}, {why}")
-
-
-def _doubt(work: Work, reference: str, payment: PaymentRow | None, entry: Entry, why: str) -> None:
-    if payment is None:
-        open_case(work, DeskKind.unexpected, reference, why, amounts=[entry.amount])
-        return
-    # Money that we counted may be gone again, so no credit may leave on the strength of it.
-    open_payment_case(work, DeskKind.unexpected, payment, why, entry.amount)
-    holds.hold(work, payment.member, why)
+    quoted = (entry.payment_reference for entry in report.entries)
+    return next(filter(None, (*taking.subjects, *quoted)), report.message_id)
 
 
 def on_status_report(work: Work, report: StatusReport) -> str:
-    for status in report.statuses:
-        payment = work.session.get(PaymentRow, status.payment_reference)
-        said = f"{status.status} {status.reason}".strip()
-        if payment is None:
-            subject = status.payment_reference or report.message_id
-            reason = f"the bank reports {said} for {subject}, which we never sent"
-            open_case(work, DeskKind.unexpected, subject, reason)
-            continue
+    taking = Taking(work)
+    subjects = [_on_status(work, taking, status, report.message_id) for status in report.statuses]
+    return next(filter(None, subjects), report.message_id)
+
+
+def _on_status(work: Work, taking: Taking, status: PaymentStatus, message_id: str) -> str:
+    form, said = _MOVES_MONEY.get(status.status), f"{status.status} {status.reason}".strip()
+    booking = of_status(work, status, form or Form.STATUS)
+    found = identifying.identify(work, booking)
+    payment = work.session.get(PaymentRow, found.subject)
+    if payment:
         work.record(payment.reference, "bank.status", said, payment.member)
         rail.note_answer(work, payment)
-        if status.status == "RJCT" and payment.closed_at is None:
-            reason = (
-                f"the bank refuses the {payment.direction} of {payment.outstanding} "
-                f"for {payment.member}: {status.reason or 'no reason given'}"
-            )
-            open_payment_case(work, Kind.payment_refused, payment, reason)
-    references = (status.payment_reference for status in report.statuses)
-    return next(filter(None, references), report.message_id)
+        references.remember(work, payment.reference, ids(booking, Id.TRANSFER), is_ours=False)
+        if _refuses_only_a_copy(work, status, payment):
+            form = None
+    if form and (payment or not found.subject):
+        taking.take(booking)
+    elif not (payment or status.status == RECEIVED or _is_only_progress(status, found)):
+        subject = status.payment_reference or message_id
+        reason = f"the bank reports {said} for {subject}, which we never sent"
+        open_case(work, DeskKind.unexpected, subject, reason)
+    if payment and status.status in _WILL_NOT_PAY:
+        _on_refusal(work, status, payment)
+    return found.subject or status.payment_reference
+
+
+def _is_only_progress(status: PaymentStatus, found: identifying.Found) -> bool:
+    return bool(found.candidates) and status.status not in _WILL_NOT_PAY
+
+
+def _refuses_only_a_copy(work: Work, status: PaymentStatus, payment: PaymentRow) -> bool:
+    """Then the first message stands, with whatever it has paid."""
+    is_refusal = status.status in ("RJCT", "CANC", NOT_TAKEN)
+    return bool(is_refusal and _DUPLICATE.search(status.reason)) and repeats.is_repeated(
+        work, payment
+    )
+
+
+def _on_refusal(work: Work, status: PaymentStatus, payment: PaymentRow) -> None:
+    is_copy = _refuses_only_a_copy(work, status, payment)
+    why = status.reason or "no reason given"
+    told = f"the bank {_WILL_NOT_PAY[status.status]} the {payment.direction} of"
+    if payment.closed_at is None and not (is_copy and repeats.is_unchanged(work, payment)):
+        reason = f"{told} {payment.outstanding} for {payment.member}: {why}"
+        open_payment_case(work, Kind.payment_refused, payment, reason)
+    elif status.status == NOT_TAKEN and payment.paid and not is_copy:
+        reason = f"{told} {payment.money}, which is counted as paid: {why}"
+        questions.alarm(work, payment, reason, payment.money)
 
 
 def hold_whom_it_names(work: Work, refused: MessageRefused) -> None:
-    """It may say that the debit is paid, so nobody is bought in over it."""
+    """It may say that a debit is paid, or taken back, so nothing is done on the strength of it."""
     message = refused.message
     if isinstance(refused.error, WrongSender) or (
         refused.senders_are_verified and message.sender != BANK
     ):
         return
-    for debit in rail.unmet_debits(work):
-        if debit.reference.encode() in message.body:
+    body = squashed(message.body.decode("latin-1"))  # whatever its encoding, references are ASCII
+    unfinished = select(BatchRow.reference).where(BatchRow.closed_at.is_(None))
+    for debit in work.all(
+        PaymentRow, PaymentRow.batch.in_(unfinished), PaymentRow.direction == "debit"
+    ):
+        names = references.names_of(work, debit.reference)
+        is_cut = squashed(debit.reference[:_CUT_TO]) in body and debit.currency in body
+        if is_cut or any(name in body for name in names):
             reason = f"a dead letter names {debit.reference}: ask the bank whether it is paid"
             holds.hold(work, debit.member, reason)

@@ -22,6 +22,26 @@ class Kind(CaseKind):
     credit_unconfirmed = About(
         "Credit not confirmed", "Ask the bank. Record it as `paid`, or resend it.", urgent=True
     )
+    booking_unclear = About(
+        "Booking unclear",
+        "Ask the bank. Attach it to its payment, or record it as `unrelated` or `not_booked`.",
+        urgent=True,
+    )
+    valued_later = About(
+        "Booked for a later day",
+        "Ask the bank to correct the value date. Until that day, the payment counts as open.",
+        urgent=True,
+    )
+    not_on_statement = About(
+        "Not on the bank's statement",
+        "Ask the bank, and record the booking as `booked` or `not_booked`.",
+        urgent=True,
+    )
+    other_entries = About(
+        "Other entries on a statement",
+        "Check them with treasury, and attach any that belongs to a payment.",
+        closed_by_hand=True,
+    )
     late_money = About(
         "Money not counted",
         "Once the member has no open debit, have it sent back and record it as `returned`.",

@@ -7,12 +7,17 @@ from settlement.store.tables import PaymentRow
 
 
 def open_payment_case(
-    work: Work, kind: CaseKind, payment: PaymentRow, reason: str, amount: Money | None = None
+    work: Work,
+    kind: CaseKind,
+    payment: PaymentRow,
+    reason: str,
+    amount: Money | None = None,
+    subject: str = "",
 ) -> None:
     open_case(
         work,
         kind,
-        payment.reference,
+        subject or payment.reference,
         reason,
         run=payment.run,
         member=payment.member,

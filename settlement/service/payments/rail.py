@@ -10,11 +10,13 @@ from settlement.bus.base import BANK
 from settlement.domain import ledger
 from settlement.domain.banking_hours import Due
 from settlement.iso20022 import pacs009, pacs010
+from settlement.iso20022.head001 import Header
 from settlement.service.desk import holds
 from settlement.service.desk.cases import resolve
 from settlement.service.engine import resending
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import estate
+from settlement.service.payments.bookings import references
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.sources import batch_of, plan_follow_up
@@ -70,7 +72,9 @@ def route_of(work: Work, payment: PaymentRow) -> dict[str, Any]:
     account = reference.account(payment.member, payment.currency)
     if account is None or not (bic := reference.members[payment.member].bic):
         return {}
-    ours = {"ccp_bic": reference.settings.ccp_bic, "member_bic": bic}
+    ours: dict[str, Any] = {"ccp_bic": reference.settings.ccp_bic, "member_bic": bic}
+    if (bank := reference.settings.bank).profile == "cbpr":
+        ours["own_account"] = bank.accounts.get(payment.currency)
     return {**ours, "bank_bic": account.bank_bic, "account": account.account}
 
 
@@ -98,8 +102,16 @@ def _send(work: Work, payment: PaymentRow, order: Order) -> None:
     resolve(work, Kind.no_account, payment.reference, f"{payment.reference} has been sent")
 
 
-def to_the_bank(work: Work, payment: PaymentRow, order: Order) -> None:
-    body = pacs010.write(order) if isinstance(order, pacs010.Debit) else pacs009.write(order)
+def to_the_bank(work: Work, payment: PaymentRow, order: Order, is_repeat: bool = False) -> None:
+    bank = versions.in_force(work).settings.bank
+    service = bank.debit_service if payment.is_debit else bank.credit_service
+    cbpr = Header(service, is_repeat) if bank.profile == "cbpr" else None
+    body = (
+        pacs010.write(order, cbpr)
+        if isinstance(order, pacs010.Debit)
+        else pacs009.write(order, cbpr)
+    )
+    references.remember_payment(work, payment)
     cut_off = versions.in_force(work).hours.cut_off(order.value_date, payment.currency)
     expires_at = cut_off if cut_off > work.now else None  # then it is a copy of one that has gone
     work.send(BANK, message_type(payment), body, payment.reference, expires_at=expires_at)

@@ -12,13 +12,18 @@ from settlement.service.payments import estate, rail
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.sources import batch_of, source_named
-from settlement.store.tables import ConfirmationRow, PaymentRow
+from settlement.store.tables import PaymentRow
 
 
-def from_bank(work: Work, payment: PaymentRow, money: Money, booked_at: datetime | None) -> None:
-    """The bank reports each amount as it moves. A negative one takes money back."""
+def from_bank(
+    work: Work, payment: PaymentRow, money: Money, booked_at: datetime | None, unreported: Decimal
+) -> None:
+    """The bank reports each amount as it moves. A negative one takes money back.
+
+    It may take back what it has not yet said was paid. That much is `unreported`.
+    """
     before = payment.reported
-    payment.by_bank += money.amount
+    payment.by_bank += money.amount + unreported
     if money.amount < 0:
         payment.by_hand = max(ZERO, payment.by_hand + money.amount)
     _post_and_count(work, payment, payment.reported - before, booked_at)
@@ -34,18 +39,6 @@ def by_hand(work: Work, payment: PaymentRow, total: Money) -> None:
 def _post_and_count(work: Work, payment: PaymentRow, moved: Decimal, at: datetime | None) -> None:
     _post(work, payment, ledger.BANK, ledger.SUSPENSE, moved)
     count_money(work, payment, at)
-
-
-def adopt_earlier(work: Work, payment: PaymentRow) -> None:
-    """After a restore, the bank's word can be here before the payment that it is about."""
-    same = (
-        ConfirmationRow.reference == payment.reference,
-        ConfirmationRow.currency == payment.currency,
-    )
-    total = sum((row.amount for row in work.all(ConfirmationRow, *same)), ZERO)
-    if (moved := total if payment.is_debit else -total) > 0:
-        payment.by_bank = moved
-        count_money(work, payment)
 
 
 def count_money(work: Work, payment: PaymentRow, at: datetime | None = None) -> None:

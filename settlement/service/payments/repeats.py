@@ -63,14 +63,14 @@ def renew_expired(work: Work, payments: Sequence[PaymentRow]) -> None:
 def _write_anew(work: Work, payment: PaymentRow) -> None:
     """A credit that may have arrived is left to a person: a bank may not know it for a repeat."""
     if _withdraw(work, payment) and payment.sent_at and payment.is_debit:
-        _repeat(work, payment, _last_sent(work, payment))
+        _repeat(work, payment, last_sent(work, payment))
 
 
 def on_corrected(work: Work, corrected: Corrected) -> None:
     """What is still in the outbox is written anew. What may be at the bank needs a person."""
     for payment in work.all(PaymentRow, *_UNANSWERED):
         changes = _concerning(payment, corrected)
-        sent = _last_sent(work, payment) if changes else None
+        sent = last_sent(work, payment) if changes else None
         if sent and _is_outdated(work, payment, sent):
             _write_anew(work, payment)
             if payment.sent_at:
@@ -135,10 +135,20 @@ def _messages(work: Work, payment: PaymentRow) -> Sequence[OutboxRow]:
     return work.all(OutboxRow, *its)
 
 
-def _last_sent(work: Work, payment: PaymentRow) -> Order | None:
+def last_sent(work: Work, payment: PaymentRow) -> Order | None:
     """None for a payment that was made by hand."""
     messages = _messages(work, payment)
     return cast(Order, iso20022.read(messages[-1].body)) if messages else None
+
+
+def is_repeated(work: Work, payment: PaymentRow) -> bool:
+    """More than one message for it may have reached the bank."""
+    work.flush()
+    return sum(each.attempts for each in _messages(work, payment)) > 1
+
+
+def is_unchanged(work: Work, payment: PaymentRow) -> bool:
+    return len({iso20022.read(each.body) for each in _messages(work, payment)}) == 1
 
 
 def _repeat(work: Work, payment: PaymentRow, sent: Order | None) -> Order | None:
@@ -149,7 +159,7 @@ def _repeat(work: Work, payment: PaymentRow, sent: Order | None) -> Order | None
         payment.told_at = None  # its notice runs anew, unless it was already late by its own fault
     if order.value_date != sent.value_date:
         resolve(work, Kind.payment_refused, payment.reference, f"sent for {order.value_date}")
-    rail.to_the_bank(work, payment, order)
+    rail.to_the_bank(work, payment, order, is_repeat=True)
     plan_follow_up(work, payment)  # in case it misses its cut-off
     return order
 
@@ -166,7 +176,7 @@ def _may_resend(work: Work, payment: PaymentRow) -> bool:
 
 def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
     payments = work.all(PaymentRow, *_UNANSWERED) if BANK in queues else ()
-    allowed = ((each, _last_sent(work, each)) for each in payments if _may_resend(work, each))
+    allowed = ((each, last_sent(work, each)) for each in payments if _may_resend(work, each))
     # Only a person gives a credit another value date.
     return sum(
         bool(_repeat(work, payment, sent))
@@ -185,7 +195,7 @@ def resend(work: Work, reference: str, details: Details) -> str:
         raise Refused(f"{reference} is not waiting for the bank, so it is not sent again")
     if not _may_resend(work, payment):
         raise Refused(f"{reference} may not go out now: see {payment.member}'s cases")
-    sent = _last_sent(work, payment)
+    sent = last_sent(work, payment)
     if not (order := _repeat(work, payment, sent)):
         raise Refused(f"{reference} has no message to repeat, or no account to send it to")
     now = f", now to {order.account} at {order.bank_bic} for value {order.value_date}"

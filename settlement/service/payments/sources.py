@@ -18,6 +18,7 @@ from settlement.store.tables import UNMET_DEBIT, BatchRow, PaymentRow
 class Step(StrEnum):
     PAYMENTS = "payments"
     REVIEW_DEFAULT = "review_default"
+    VALUE_DATE = "value_date"
     END_OF_DAY = "end_of_day"
 
 

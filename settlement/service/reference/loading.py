@@ -75,6 +75,7 @@ def _needs_approval(name: Name, before: Fields, after: Fields) -> Change | None:
     if name.table == Table.MEMBER and not before:
         return None
     fields = list(_ROUTING.get(name.table, ()))
+    fields += [key for key in {**before, **after} if key.startswith("bank.")]
     if before.get("sign_off") == "true":
         fields.append("sign_off")  # or one person could do away with the other's signature
     old, new = ({key: each[key] for key in fields if key in each} for each in (before, after))

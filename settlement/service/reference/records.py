@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from datetime import date
 from enum import StrEnum
+from functools import reduce
 from typing import Any, NamedTuple, Self
 
 from settlement.domain.changes import Fields
@@ -34,14 +35,12 @@ class Name(NamedTuple):
 
 
 Records = Mapping[Name, Fields]
-_CUT_OFF = "cut_offs."
 
 
 def records_of(data: ReferenceData) -> dict[Name, Fields]:
     # Without defaults, so that a setting which an upgrade brings is no change.
     settings = data.settings.model_dump(mode="json", exclude_defaults=True)
-    settings |= {_CUT_OFF + ccy: each for ccy, each in settings.pop("cut_offs", {}).items()}
-    records: dict[Name, Fields] = {Name(Table.SETTINGS): {k: _text(v) for k, v in settings.items()}}
+    records: dict[Name, Fields] = {Name(Table.SETTINGS): dict(_flattened(settings))}
     for member in data.members.values():
         records[Name(Table.MEMBER, member.id)] = _fields(member, "id")
     for account in data.accounts:
@@ -55,8 +54,13 @@ def records_of(data: ReferenceData) -> dict[Name, Fields]:
     return records
 
 
-def _text(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value)
+def _flattened(settings: Mapping[str, Any], section: str = "") -> Iterator[tuple[str, str]]:
+    """A setting in a section is named as `cut_offs.JPY`."""
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{section}{key}.")
+        else:
+            yield section + key, str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _fields(record: Any, *in_its_name: str) -> Fields:
@@ -79,5 +83,8 @@ def data_of(records: Records) -> ReferenceData:
 
 
 def _settings(fields: Fields) -> HouseSettings:
-    cut_offs = {k.removeprefix(_CUT_OFF): v for k, v in fields.items() if k.startswith(_CUT_OFF)}
-    return HouseSettings.model_validate({**fields, "cut_offs": cut_offs})
+    nested: dict[str, Any] = {}
+    for name, value in fields.items():
+        *sections, key = name.split(".")
+        reduce(lambda outer, inner: outer.setdefault(inner, {}), sections, nested)[key] = value
+    return HouseSettings.model_validate(nested)

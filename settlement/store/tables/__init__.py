@@ -5,6 +5,7 @@ cases and payments belong to; that of an expiry is named by its month.
 """
 
 from settlement.store.tables.access import AttemptRow, LoginRow, TokenRow, UserRow
+from settlement.store.tables.bookings import BankReferenceRow, BookingRow
 from settlement.store.tables.expiries import (
     AllegementRow,
     DeliveredPosition,
@@ -42,7 +43,9 @@ __all__ = [
     "UNMET_DEBIT",
     "AllegementRow",
     "AttemptRow",
+    "BankReferenceRow",
     "BatchRow",
+    "BookingRow",
     "BuyInRow",
     "CaseRow",
     "ChargeRow",
