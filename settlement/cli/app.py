@@ -29,7 +29,8 @@ COMMANDS = {
     "act": ("act", "app", "Ask for, approve or reject an operator's action."),
     "user": ("access", "users", "Manage the console's users."),
     "token": ("access", "tokens", "Manage API tokens."),
-    "audit": ("database", "audit", "Verify the audit trail."),
+    "archive": ("archive", "archive", "Move finished expiries' messages into files."),
+    "audit": ("database", "audit", "Verify the audit trail, and archive files against it."),
     "database": ("database", "app", "Migrate the database, or mark it production or restored."),
     "broker": ("broker", "app", "Write the broker's users and permissions."),
 }

@@ -1,5 +1,6 @@
 """`database` and `audit`: looking after the store."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,6 +8,7 @@ import typer
 from settlement.cli.options import Database
 from settlement.cli.running import shell_user
 from settlement.errors import SettlementError
+from settlement.service.delivery.archive import entry_of
 from settlement.service.engine.recovery import after_restore
 from settlement.service.wiring import Deployment, mark_production, open_service
 from settlement.store.audit import verify as verify_trail
@@ -47,10 +49,21 @@ def verify(
     anchor: Annotated[
         str | None, typer.Option(help="A head printed earlier, which the trail must still hold.")
     ] = None,
+    archives: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--archive",
+            metavar="FILE",
+            help="A file from `fxsettle archive`, which the trail must vouch for. Can be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Check the hash chain. Exits with 1, naming the row, if one was altered or removed."""
     with open_service(Deployment.given(database=database)) as service, service.look() as work:
         verdict = verify_trail(work.session, anchor)
-    if verdict.fault:
-        raise SettlementError(f"the audit trail is broken: {printable(verdict.fault)}")
+        if verdict.fault:
+            raise SettlementError(f"the audit trail is broken: {printable(verdict.fault)}")
+        for path in archives or ():
+            entry = entry_of(work, path)
+            print(f"{path} is the archive of {entry.subject} that row {entry.id} records.")
     print(f"The audit trail is whole. Keep its head somewhere else, for --anchor:\n{verdict.head}")

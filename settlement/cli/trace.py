@@ -1,5 +1,6 @@
 """`trace`: the way from positions to money."""
 
+from collections import Counter
 from datetime import datetime, tzinfo
 from typing import Annotated
 
@@ -12,8 +13,9 @@ from settlement.service.delivery.expiry_terms import expiry_of
 from settlement.service.delivery.trace import Trace
 from settlement.service.delivery.trace import trace as follow
 from settlement.service.wiring import Deployment, open_service
+from settlement.store.archive_files import archived_in
 from settlement.store.tables import DeliveredPosition, InboxRow, InstructionRow, NetRow, OutboxRow
-from settlement.wording import printable
+from settlement.wording import count, printable
 
 
 def trace(
@@ -72,8 +74,17 @@ def _print_messages(found: Trace, zone: tzinfo, raw: bool) -> None:
     print("Messages")
     rows = ((_time(zone, at), m.type, m.reference, way) for at, way, m in messages)
     print(table(("When", "Type", "Reference", "Way"), rows, indent="  "))
+    files = Counter(filter(None, (archived_in(message.body) for _, _, message in messages)))
+    for file, number in files.items():
+        print(f"  Archived in {file}: the text of {count(number, 'message')}.")
     for _, _, message in messages if raw else ():
-        print("", *map(printable, message.body.decode(errors="replace").splitlines()), sep="\n")
+        print("", *map(printable, _text(message).splitlines()), sep="\n")
+
+
+def _text(message: InboxRow | OutboxRow) -> str:
+    if file := archived_in(message.body):
+        return f"{message.type} {message.reference} is archived in {file}."
+    return message.body.decode(errors="replace")
 
 
 def _print_money(found: Trace, zone: tzinfo) -> None:

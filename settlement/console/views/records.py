@@ -11,6 +11,7 @@ from settlement.console.views.base import Exact, View
 from settlement.console.views.instructions import ClearingMember
 from settlement.domain.fx.references import message_reference
 from settlement.service.engine.transaction import Work
+from settlement.store.archive_files import archived_in
 from settlement.store.tables import HistoryRow, InboxRow, InstructionRow, OutboxRow, PaymentRow
 
 
@@ -21,6 +22,9 @@ class Message(View):
     type: str
     reference: str
     body: str
+    archived_in: str | None = Field(
+        default=None, description="The file that has its body, which is then empty here."
+    )
 
 
 class Entry(View):
@@ -53,9 +57,16 @@ class Payment(View):
 
 def messages(work: Work, subjects: Sequence[str]) -> list[Message]:
     def shown(row: InboxRow | OutboxRow, **facts: object) -> Message:
-        body = row.body.decode(errors="replace")
+        file = archived_in(row.body)
+        body = "" if file else row.body.decode(errors="replace")
         return Message.model_validate(
-            {"type": row.type, "reference": row.reference, "body": body, **facts}
+            {
+                "type": row.type,
+                "reference": row.reference,
+                "body": body,
+                "archived_in": file,
+                **facts,
+            }
         )
 
     found = [
