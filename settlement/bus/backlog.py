@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 from settlement.bus.base import Delivery, Message
@@ -16,6 +16,7 @@ class Entry:
     tag: int = 0  # the broker's delivery tag
     requeues: int = 0
     arrival: int = field(default_factory=_arrivals.__next__)
+    is_redelivered: bool = False  # by the broker
 
 
 class Backlog:
@@ -41,7 +42,7 @@ class Backlog:
 
     def put_back(self, entry: Entry) -> None:
         """Into its old place, ahead of everything that came later."""
-        self.add(Entry(entry.message, entry.tag, entry.requeues + 1, entry.arrival))
+        self.add(replace(entry, requeues=entry.requeues + 1))
 
     def put_back_received(self) -> None:
         while self._received:
@@ -62,4 +63,4 @@ class Backlog:
     def _receive(self) -> Delivery:
         _, entry = heapq.heappop(self._waiting)
         self._received.add(entry)
-        return Delivery(entry.message, entry)
+        return Delivery(entry.message, entry, entry.is_redelivered)

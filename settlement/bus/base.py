@@ -49,6 +49,22 @@ class BusError(SettlementError):
     """The broker is away or did not confirm. What was being published may still arrive."""
 
 
+class Blocked(BusError):
+    """The broker takes no message from anybody, during its memory or disk alarm."""
+
+
+class QueueRefuses(BusError):
+    """The broker is there, but a queue is full or down. The other queues may take messages."""
+
+
+class TooLarge(BusError):
+    """Trying again is of no use."""
+
+    def __init__(self, most_bytes: int) -> None:
+        super().__init__(f"the broker takes no message of more than {most_bytes:,} bytes")
+        self.most_bytes = most_bytes
+
+
 class MissingQueue(BusError):
     """Trying again is of no use until the queue has been declared."""
 
@@ -72,6 +88,7 @@ class Message:
 class Delivery:
     message: Message
     receipt: object  # the bus's own handle
+    is_redelivered: bool = False  # another reader had it, so it may have lost its place
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +96,7 @@ class QueueDepth:
     queue: str
     messages: int | None  # waiting to be received; None: the queue does not exist
     consumers: int
+    fetched: int = field(default=0, compare=False)  # those of them that have left the broker
 
 
 class Bus(Protocol):
@@ -106,6 +124,9 @@ class Bus(Protocol):
 
     def requeue(self, deliveries: Sequence[Delivery]) -> None:
         """Hand back unhandled, to be received next. Past the delivery limit: dead-lettered."""
+
+    def let_go(self, queues: Sequence[str]) -> None:
+        """Stop reading them, so that another process can. The next `receive` begins again."""
 
     def delete(self, queues: Sequence[str]) -> None: ...
 

@@ -67,6 +67,10 @@ class EmbeddedBus:
                 self._hand_back(entry)
             self._changed.notify_all()
 
+    def let_go(self, queues: Sequence[str]) -> None:
+        with self._changed:
+            self._consumed.difference_update(queues)
+
     def delete(self, queues: Sequence[str]) -> None:
         with self._changed:
             for queue in queues:

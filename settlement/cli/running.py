@@ -35,15 +35,17 @@ def serve(
 ) -> None:
     """Run the service and its console until SIGTERM. Several may share a database and broker.
 
-    With FXSETTLE_WEBHOOK set, urgent cases are posted to that URL.
+    With FXSETTLE_WEBHOOK set, urgent cases are posted to that URL. The value `off` ends paging.
     """
     from settlement.console.server import serve as serve_console
 
     deployment = Deployment.given(database=database, broker=broker, prefix=prefix, clock=clock)
     log_as_json()
     with open_service(deployment, create=True) as service:
-        worker = service.worker(revealed(deployment.webhook))
-        warnings = prepare_to_serve(service, webhook=deployment.webhook is not None)
+        is_off = revealed(deployment.webhook) == "off"
+        webhook = None if is_off else revealed(deployment.webhook)
+        worker = service.worker(webhook)
+        warnings = prepare_to_serve(service, webhook is not None, stop_paging=is_off)
         if isinstance(service.bus, EmbeddedBus):
             warnings = ["there is no broker: no message leaves this process. Give --broker"]
         for warning in warnings:

@@ -59,6 +59,7 @@ def for_case(case: CaseRow) -> list[Offer]:
         Payments.not_on_statement.name: _record(subject, "booked", "not_booked"),
         Payments.late_money.name: _record(subject, "returned"),
         Payments.claim.name: _record(subject, "paid"),
+        Desk.message_parked.name: [Offer("retry", subject), Offer("drop", subject)],
         Desk.hold.name: [Offer("release", subject)],
     }.get(kind, [])
     return [*offers, Offer("close", case.reference)] if CASE_KINDS[kind].closed_by_hand else offers

@@ -13,6 +13,7 @@ from settlement.domain.calendar import BusinessDays
 from settlement.domain.members import BankAccount, Contact, Member
 
 NO_FAULT_NOTICE_MINUTES = 120
+OUTAGE_MINUTES = 15
 
 
 BusinessService = Annotated[str, Field(pattern=r"^([a-z0-9]{1,10}\.){2,}[0-9]{2}$", max_length=35)]
@@ -51,6 +52,7 @@ class HouseSettings(BaseModel):
     notice_minutes: int
     sign_off: bool
     no_fault_notice_minutes: int = NO_FAULT_NOTICE_MINUTES
+    outage_minutes: int = OUTAGE_MINUTES
     cut_offs: dict[str, str] = {}  # only those that differ from the usual ones
     bank: BankSettings = BankSettings()
 

@@ -1,7 +1,6 @@
 """head.001, the business application header, without which SWIFT takes no ISO 20022 message."""
 
 from datetime import datetime
-from typing import NamedTuple
 
 from lxml import etree
 
@@ -12,13 +11,13 @@ from settlement.iso20022.writing import finish, put, put_moment
 _HEADER, _ENVELOPE = NAMESPACE + "head.001.001.02", "urn:swift:xsd:envelope"
 
 
-class Header(NamedTuple):
-    business_service: str  # names the usage guideline and its version
-    possible_duplicate: bool = False
-
-
 def enveloped(
-    message: Element, header: Header, sender: str, to: str, message_id: str, at: datetime | None
+    message: Element,
+    business_service: str,
+    sender: str,
+    to: str,
+    message_id: str,
+    at: datetime | None,
 ) -> bytes:
     document = message.getroottree().getroot()
     envelope = etree.Element(f"{{{_ENVELOPE}}}Envelope", nsmap={None: _ENVELOPE})
@@ -27,9 +26,12 @@ def enveloped(
     put_institution(head, "To/FIId", to)
     put(head, "BizMsgIdr", message_id)
     put(head, "MsgDefIdr", str(etree.QName(document).namespace).removeprefix(NAMESPACE))
-    put(head, "BizSvc", header.business_service)
+    put(head, "BizSvc", business_service)
     put_moment(head, "CreDt", at)
-    if header.possible_duplicate:
-        put(head, "PssblDplct", "true")
     envelope.append(document)
     return finish(envelope)
+
+
+def as_possible_duplicate(body: bytes) -> bytes:
+    """Of a message that we have written. One without a header has no way to say so."""
+    return body.replace(b"</CreDt></AppHdr>", b"</CreDt><PssblDplct>true</PssblDplct></AppHdr>")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from settlement.iso20022 import payments
 from settlement.iso20022.document import Element
-from settlement.iso20022.head001 import Header, enveloped
+from settlement.iso20022.head001 import enveloped
 from settlement.iso20022.reading import moment, money, need, needed_text, only, text
 from settlement.iso20022.writing import add, finish, put, put_header, start
 
@@ -16,8 +16,8 @@ class Credit(payments.Payment):
     pass
 
 
-def write(credit: Credit, cbpr: Header | None = None) -> bytes:
-    """Under CBPR+ it goes to the bank that holds our account, or else to the member's."""
+def write(credit: Credit, cbpr: str = "") -> bytes:
+    """`cbpr` is the business service. It goes to the bank of our account, or else the member's."""
     own = credit.own_account if cbpr else None
     instructed = own.bank_bic if own else credit.bank_bic
     message = start("pacs.009.001.08" if cbpr else "pacs.009.001.12", "FICdtTrf")

@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from settlement.iso20022 import payments
 from settlement.iso20022.document import Element
-from settlement.iso20022.head001 import Header, enveloped
+from settlement.iso20022.head001 import enveloped
 from settlement.iso20022.reading import (
     as_moment,
     content,
@@ -30,8 +30,8 @@ class Debit(payments.Payment):
     due_at: datetime | None
 
 
-def write(debit: Debit, cbpr: Header | None = None) -> bytes:
-    """It goes to the member's bank, which holds the account that is debited."""
+def write(debit: Debit, cbpr: str = "") -> bytes:
+    """`cbpr` is the business service. It goes to the member's bank, which has its account."""
     own = debit.own_account if cbpr else None
     message = start("pacs.010.001.03" if cbpr else "pacs.010.001.06", "FIDrctDbt")
     put(put_header(message, debit.reference, debit.created_at), "NbOfTxs", "1")

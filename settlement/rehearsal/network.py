@@ -97,6 +97,9 @@ class Network:
         self._bus.requeue(deliveries)
         self._under_way.update(delivery.message.queue for delivery in deliveries)
 
+    def let_go(self, queues: Sequence[str]) -> None:
+        self._bus.let_go(queues)
+
     def delete(self, queues: Sequence[str]) -> None:
         self._bus.delete(queues)
         for queue in queues:

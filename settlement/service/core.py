@@ -39,6 +39,6 @@ class Service(Engine):
         return headed(headline, changes)
 
     def worker(self, webhook: str | None = None) -> "Worker":
-        from settlement.service.engine.worker import Worker  # only `serve` needs a scheduler
+        from settlement.service.engine.worker import Worker  # only `serve` needs it
 
         return Worker(self, Watchdog(self).check, webhook)

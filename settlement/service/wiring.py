@@ -6,14 +6,18 @@ from pathlib import Path
 
 from pydantic import SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
+from sqlalchemy import update
 
 from settlement.bus.connect import open_bus
 from settlement.clock import Clock, RehearsalClock, real_time
 from settlement.errors import SettlementError
 from settlement.service.core import Service
+from settlement.service.engine.resending import WITHDRAWN
+from settlement.service.engine.transaction import WEBHOOK
 from settlement.store import meta
 from settlement.store.database import Store
 from settlement.store.opening import open_store
+from settlement.store.tables import OutboxRow
 
 
 class SetupError(SettlementError):
@@ -70,7 +74,7 @@ def _clock(store: Store, file: Path | None) -> Clock:
     return clock
 
 
-def prepare_to_serve(service: Service, webhook: bool) -> list[str]:
+def prepare_to_serve(service: Service, webhook: bool, stop_paging: bool = False) -> list[str]:
     """Returns warnings. A production database refuses what would only be a warning elsewhere."""
     verified = service.bus.verifies_senders
     open_door = (
@@ -80,10 +84,21 @@ def prepare_to_serve(service: Service, webhook: bool) -> list[str]:
     with service.store.write() as session:
         if meta.is_production(session) and not verified:
             raise SetupError(f"database {service.store.name} is production, but {open_door}")
-        meta.put(session, meta.WEBHOOK, "on" if webhook else "")
+        # A worker that lacks the webhook must not silence those that have it.
+        if webhook or stop_paging:
+            meta.put(session, meta.WEBHOOK, "on" if webhook else "")
+        if stop_paging:
+            pages = OutboxRow.queue == WEBHOOK, OutboxRow.sent_at.is_(None)
+            session.execute(
+                update(OutboxRow).where(*pages).values(queue=WITHDRAWN, sent_at=service.clock())
+            )
+        cannot_page = not webhook and meta.get(session, meta.WEBHOOK)
         if verified:
             meta.put(session, meta.VERIFIES_SENDERS, "yes")
-    return [] if verified else [open_door]
+    no_webhook = (
+        "this worker has no FXSETTLE_WEBHOOK, so only the others can page; `off` ends paging"
+    )
+    return [open_door] * (not verified) + [no_webhook] * bool(cannot_page)
 
 
 def mark_production(service: Service, by: str) -> None:

@@ -11,7 +11,7 @@ from settlement.domain.money import ZERO, Money
 from settlement.iso20022 import camt054
 from settlement.iso20022.camt054 import Entry
 from settlement.iso20022.document import Element
-from settlement.iso20022.head001 import Header, enveloped
+from settlement.iso20022.head001 import enveloped
 from settlement.iso20022.payments import Payment
 from settlement.iso20022.writing import add, finish, put, put_header, put_moment, put_money, start
 from settlement.simulator.scenario import Dialect
@@ -113,8 +113,10 @@ class Speaker(NamedTuple):
     def _finished(self, message: Element, about: Movement) -> bytes:
         if self.dialect != "cbpr":
             return finish(message)
-        header = Header("swift.cbprplus.03")
-        return enveloped(message, header, _bank_of(about), about.ccp_bic, self.message_id, self.now)
+        service = "swift.cbprplus.03"
+        return enveloped(
+            message, service, _bank_of(about), about.ccp_bic, self.message_id, self.now
+        )
 
     def _put_entry(self, report: Element, movements: Sequence[Movement], entry_id: str) -> None:
         last, booking = movements[-1], add(report, "Ntry")

@@ -4,11 +4,13 @@ Changes take turns, across all processes. An expiry is a few thousand transactio
 "one at a time" is a rule that an auditor can check.
 """
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlencode
 
 from sqlalchemy import URL, Connection, Engine, StaticPool, create_engine, event, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
@@ -20,6 +22,11 @@ from settlement.errors import SettlementError
 DEFAULT_URL = "sqlite:///fxsettle.db"
 IN_MEMORY = "sqlite://"
 _WAIT_SECONDS = 120
+# A worker that freezes in a transaction loses its session after this long, and its locks with it.
+_FROZEN_SECONDS = 45
+# The session was ended for standing still, or the server has become a standby.
+_OUTAGES = "25P03", "25P04", "25006"
+_HOSTS = re.compile(r"(postgres[a-z+]*://(?:[^/?]*@)?)([^/?@]*,[^/?@]*)([^?]*)\??(.*)", re.DOTALL)
 # Advisory locks are per database; the schema in the key keeps deployments apart.
 _WRITER_LOCK = text("SELECT pg_advisory_xact_lock(hashtext(current_schema()), 1)")
 _RELAY_LOCK = text("SELECT pg_try_advisory_xact_lock(hashtext(current_schema()), :lane)")
@@ -37,7 +44,7 @@ def parse_url(address: str) -> URL:
     if "://" not in address and "=" not in address and "@" not in address:
         return URL.create("sqlite", database=address)
     try:
-        url = make_url(address)
+        url = make_url(_with_hosts_as_options(address))
     except (ArgumentError, ValueError):
         url = URL.create("unreadable")  # not echoed: it may hold a password
     if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
@@ -45,6 +52,21 @@ def parse_url(address: str) -> URL:
     if url.drivername == "sqlite":
         return url
     raise StoreError("the database must be postgresql://..., sqlite:///FILE or a file name")
+
+
+def _with_hosts_as_options(address: str) -> str:
+    """SQLAlchemy does not read `host1,host2`. Of several servers we need the one that writes."""
+    if not (several := _HOSTS.fullmatch(address)):
+        return address
+    login, hosts, database, options = several.groups()
+    places = [make_url(f"postgresql://{host}") for host in hosts.split(",")]
+    ours = {
+        "host": ",".join(unquote(each.host or "") for each in places),
+        "port": ",".join(str(each.port or 5432) for each in places),
+    }
+    if "target_session_attrs=" not in options:
+        ours["target_session_attrs"] = "read-write"
+    return f"{login}{database or '/'}?{'&'.join(filter(None, (urlencode(ours), options)))}"
 
 
 class Store:
@@ -59,7 +81,8 @@ class Store:
         """Safe to show."""
         if self.is_sqlite:
             return self.url.database or "in memory"
-        return self.url.set(drivername="postgresql", query={}).render_as_string()
+        hosts = {"host": self.url.query["host"]} if "host" in self.url.query else {}
+        return self.url.set(drivername="postgresql", query=hosts).render_as_string()
 
     @property
     def file(self) -> Path | None:
@@ -70,8 +93,12 @@ class Store:
         try:
             with self.engine.connect() as connection:
                 yield connection
-        except (OperationalError, InterfaceError, PoolTimeoutError) as error:
+        except (DBAPIError, PoolTimeoutError) as error:
             cause = error.orig if isinstance(error, DBAPIError) else error
+            if getattr(cause, "sqlstate", "") in _OUTAGES:
+                self.engine.dispose()  # new connections find the server that writes
+            elif not isinstance(error, OperationalError | InterfaceError | PoolTimeoutError):
+                raise
             raise StoreUnavailable(f"database {self.name}: {str(cause).splitlines()[0]}") from None
 
     @contextmanager
@@ -85,12 +112,22 @@ class Store:
     @contextmanager
     def write(self) -> Iterator[Session]:
         """Commits on success. Nothing else changes the business state meanwhile."""
-        with self._turn, self.transaction() as connection:
+        with self._in_turn(), self.transaction() as connection:
             if not self.is_sqlite:
                 connection.execute(_WRITER_LOCK)
             with Session(connection, expire_on_commit=False) as session:
                 yield session
                 session.flush()
+
+    @contextmanager
+    def _in_turn(self) -> Iterator[None]:
+        """It gives up in time, so that a worker with a frozen thread lets go of its queue."""
+        if not self._turn.acquire(timeout=_WAIT_SECONDS):
+            raise StoreUnavailable(f"database {self.name}: another job of this process holds it")
+        try:
+            yield
+        finally:
+            self._turn.release()
 
     @contextmanager
     def read(self) -> Iterator[Session]:
@@ -100,6 +137,8 @@ class Store:
                 connection.exec_driver_sql("BEGIN")
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ")
+                # A reader holds no lock, and may take its time over a large report.
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
             with Session(connection) as session:
                 yield session
 
@@ -139,11 +178,24 @@ def _postgresql_engine(url: URL) -> Engine:
         "tcp_user_timeout": 30_000,
     }
     arguments = {name: value for name, value in patience.items() if name not in url.query}
-    engine = create_engine(url, connect_args=arguments, pool_pre_ping=True, hide_parameters=True)
+    engine = create_engine(
+        url,
+        connect_args=arguments,
+        isolation_level="READ COMMITTED",
+        pool_pre_ping=True,
+        hide_parameters=True,
+    )
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
+        # Whatever the server's defaults: a writer must see what the one before it has committed.
         connection.execute(
+            "SET default_transaction_isolation = 'read committed'; SET statement_timeout = 0; "
+            f"SET idle_in_transaction_session_timeout = '{_FROZEN_SECONDS}s'; "
+            "SELECT set_config(name, 'on', false) FROM pg_settings "
+            "WHERE name = 'synchronous_commit' AND setting = 'off'; "
+            "SELECT set_config(name, '0', false) FROM pg_settings "
+            "WHERE name = 'transaction_timeout'; "
             f"SET lock_timeout = '{_WAIT_SECONDS}s'; "
             "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5"
         )

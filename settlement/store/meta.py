@@ -8,6 +8,8 @@ from settlement.store.tables import MetaRow
 PRODUCTION = "production"
 REHEARSAL_CLOCK = "rehearsal_clock"  # its file
 READ_THROUGH = "read_through"  # everything sent to us before this moment has been read
+BROKER_AWAY = "broker_away"
+GRACE_UNTIL = "grace_until"  # after the broker was away, nobody is judged late before this
 AUDIT_HEAD = "audit_head"
 QUEUES = "queues"  # those that have existed, so that a missing one is a loss
 REFERENCE = "reference"  # changes with every version of the reference data

@@ -1,5 +1,6 @@
 """Workers and simulated parties as processes, each with its own login, on servers to break."""
 
+import shutil
 import signal
 from contextlib import ExitStack, closing, contextmanager
 from itertools import count
@@ -44,7 +45,9 @@ def servers(folder, kind_of_broker=RabbitNode):
 class Deployment(Conductor):
     """It begins with the book loaded, five minutes before the expiry run, and no process."""
 
-    def __init__(self, servers, folder):
+    def __init__(self, servers, folder, outage_minutes=0):
+        """By default an outage moves no deadline, so that a drill can end as if undisturbed."""
+        self._settings = f"\n[late_delivery]\noutage_minutes = {outage_minutes}\n"
         self.broker, self.postgres, self._logins = servers.broker, servers.postgres, servers.logins
         self.folder, self.workers, self.parties, self.kills = folder, [], [], []
         self.pager, self._traps = Pager(refusals=[503]), count()
@@ -62,7 +65,10 @@ class Deployment(Conductor):
             self.postgres.empty()
             self.bus.delete([*SERVICE_QUEUES, *MEMBER_QUEUES, *SIM_QUEUES])
             self.clock.set(moment("E 22:25"))
-            self.command("load", BOOK, "--expiry", MONTH)
+            book = shutil.copytree(BOOK, self.folder / "book")
+            with (book / "settlement.toml").open("a") as settings:
+                settings.write(self._settings)
+            self.command("load", book, "--expiry", MONTH)
             self._undo = undo.pop_all()
         return self
 

@@ -55,6 +55,9 @@ class RabbitBus:
     def requeue(self, deliveries: Sequence[Delivery]) -> None:
         self._loop.run(self._consumer.requeue(deliveries))
 
+    def let_go(self, queues: Sequence[str]) -> None:
+        self._loop.run(self._consumer.let_go(queues))
+
     def delete(self, queues: Sequence[str]) -> None:
         self._loop.run(self._delete(queues))
 
@@ -66,12 +69,13 @@ class RabbitBus:
         self._consumer.declared()
 
     async def _depths(self, queues: Sequence[str]) -> list[QueueDepth]:
-        return [
-            depth
-            if depth.messages is None
-            else replace(depth, messages=depth.messages + self._consumer.fetched(depth.queue))
-            for depth in await self._queues.depths(queues)
-        ]
+        return [self._with_fetched(depth) for depth in await self._queues.depths(queues)]
+
+    def _with_fetched(self, depth: QueueDepth) -> QueueDepth:
+        if depth.messages is None:
+            return depth
+        fetched = self._consumer.fetched(depth.queue)
+        return replace(depth, messages=depth.messages + fetched, fetched=fetched)
 
     async def _delete(self, queues: Sequence[str]) -> None:
         await self._queues.delete(queues)

@@ -77,6 +77,12 @@ class Consumer:
     async def requeue(self, deliveries: Sequence[Delivery]) -> None:
         await self._link.bounded(self._requeue(deliveries))
 
+    async def let_go(self, queues: Sequence[str]) -> None:
+        async with self._subscribing:
+            for subscription in filter(None, map(self._live, queues)):
+                subscription.cancelled = True
+                await self._link.bounded(subscription.channel.close())  # type: ignore[arg-type]
+
     def fetched(self, queue: str) -> int:
         """How many messages have left the broker and wait here."""
         subscription = self._live(queue)
@@ -128,7 +134,10 @@ class Consumer:
         async def arrived(delivered: DeliveredMessage) -> None:
             tag = delivered.delivery_tag or 0
             subscription.unacked[tag] = None
-            subscription.backlog.add(Entry(wire.read(delivered, self._prefix, queue), tag))
+            message = wire.read(delivered, self._prefix, queue)
+            subscription.backlog.add(
+                Entry(message, tag, is_redelivered=bool(delivered.redelivered))
+            )
             self._changed.set()
 
         def cancelled(_: object) -> None:

@@ -22,7 +22,7 @@ from tenacity import AsyncRetrying, retry_if_exception, stop_after_attempt, wait
 from yarl import URL
 
 from settlement.bus.address import Address
-from settlement.bus.base import BusError
+from settlement.bus.base import Blocked, BusError
 
 T = TypeVar("T")
 HEARTBEAT_SECONDS = 10
@@ -126,7 +126,7 @@ class Link:
             await asyncio.wait_for(self.unblocked(), 0.05)
         except TimeoutError:
             # Keep the connection: each new one would leave another copy of the batch waiting.
-            return self._error("it takes no messages during its memory or disk alarm")
+            return Blocked(self._error("it takes no messages during its memory or disk alarm"))
         self._cut()
         return self._error(f"no answer within {self._timeout:g} s")
 

@@ -9,7 +9,7 @@ from aio_pika.abc import AbstractChannel
 from aio_pika.exceptions import ChannelClosed, ChannelInvalidStateError, DeliveryError, PublishError
 from aiormq import Channel
 
-from settlement.bus.base import BusError, Message, MissingQueue, exchange_for
+from settlement.bus.base import Message, MissingQueue, QueueRefuses, TooLarge, exchange_for
 from settlement.bus.rabbit import wire
 from settlement.bus.rabbit.link import Link
 from settlement.bus.rabbit.loop import each
@@ -48,7 +48,9 @@ class Publisher:
             except DeliveryError:
                 # A channel that has met a dead leader goes on asking it, whoever is elected.
                 await self._channel.close()
-                raise BusError("the broker refused a message: a queue is full or down") from None
+                raise QueueRefuses(
+                    "the broker refused a message: a queue is full or down"
+                ) from None
             except (ChannelClosed, ChannelInvalidStateError):
                 raise await self._why_closed(channel) from None
 
@@ -86,4 +88,6 @@ class Publisher:
         exchanges = re.escape(f"{self._prefix}.{exchange_for('')}")
         if named := re.search(f"no exchange '{exchanges}([^']+)'", str(reason)):
             return MissingQueue(self._prefix, named[1])
+        if limit := re.search(r"larger than (?:configured )?max size (\d+)", str(reason)):
+            return TooLarge(int(limit[1]))
         return reason if isinstance(reason, Exception) else ConnectionError()

@@ -21,6 +21,7 @@ HEADERS = 32
 def properties(message: Message, user: str) -> Basic.Properties:
     return Basic.Properties(
         delivery_mode=PERSISTENT,
+        priority=0,  # RabbitMQ 4.3 takes none for 4, which would overtake what most clients send
         message_type=_text(message.type, SHORT_TEXT_BYTES),
         message_id=_text(message.id, SHORT_TEXT_BYTES),
         user_id=user,

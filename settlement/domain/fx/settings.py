@@ -12,6 +12,7 @@ from settlement.domain.banking_hours import CutOff
 from settlement.domain.fx.products import Listing, standard_listings
 from settlement.domain.reference_data import (
     NO_FAULT_NOTICE_MINUTES,
+    OUTAGE_MINUTES,
     BankSettings,
     HouseSettings,
     ReferenceData,
@@ -41,6 +42,7 @@ HOUSE_KEYS = {
     "answer_minutes": ("late_delivery", "answer_minutes"),
     "notice_minutes": ("late_delivery", "notice_minutes"),
     "no_fault_notice_minutes": ("late_delivery", "no_fault_notice_minutes"),
+    "outage_minutes": ("late_delivery", "outage_minutes"),
     "sign_off": ("sign_off",),
     "cut_offs": ("cut_offs",),
     "bank": ("bank",),
@@ -105,6 +107,7 @@ class LateDelivery(Section):
     netting_minutes: Minutes = 15  # a failed instruction waits this long for its member's others
     notice_minutes: Minutes = 30  # the least time a member gets to meet a debit
     no_fault_notice_minutes: Minutes = NO_FAULT_NOTICE_MINUTES  # if the fault was not its own
+    outage_minutes: int = Field(default=OUTAGE_MINUTES, ge=0, le=1440)  # after the broker is back
     bridging_rate: NotNegative = Decimal("0.005")  # a year of 360 days
     penalty_rate: NotNegative = Decimal("0.00025")
     penalty_minimum: NotNegative = Decimal(2500)

@@ -56,10 +56,14 @@ _STEPS = (
     StepKind(Step.CHECK_INPUTS, "Check that the book is final", Phase.DEADLINE, final_inputs.check),
     StepKind(Step.EXPIRY_RUN, "Netting and messages", Phase.DEADLINE, expiry_run.run_when_due),
     StepKind(Step.CHASE, "Chasers", Phase.DEADLINE, matching.chase_all),
-    StepKind(Step.MATCHING_DEADLINE, "Matching deadline", Phase.DEADLINE, matching.deadline),
-    StepKind(Step.CHECK_CLS, "Check on the provider", Phase.FOLLOW_UP, cls_watch.check),
+    StepKind(
+        Step.MATCHING_DEADLINE, "Matching deadline", Phase.DEADLINE, matching.deadline, judges=True
+    ),
+    StepKind(
+        Step.CHECK_CLS, "Check on the provider", Phase.FOLLOW_UP, cls_watch.check, judges=True
+    ),
     StepKind(Step.FOLLOW_UP, "Follow-up", Phase.FOLLOW_UP, follow_up, for_member=True),
-    StepKind(Step.CHECK_DEAL, "Check on a deal", Phase.FOLLOW_UP, deals.check),
+    StepKind(Step.CHECK_DEAL, "Check on a deal", Phase.FOLLOW_UP, deals.check, judges=True),
     StepKind(Step.STATUS_REPORT, "Status report", Phase.CLOSE, reporting.status_report),
 )
 

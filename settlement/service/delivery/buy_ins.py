@@ -18,6 +18,7 @@ from settlement.service.delivery.valuation_rates import rates_for
 from settlement.service.desk import holds
 from settlement.service.desk.cases import CaseKind, open_case, resolve
 from settlement.service.engine import resending
+from settlement.service.engine.outages import with_grace
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail
 from settlement.service.payments.bookings import references
@@ -67,7 +68,7 @@ def _waiting_for_answer(work: Work, buy_in: BuyInRow) -> bool:
     unanswered = CoverRow.buy_in == buy_in.reference, CoverRow.answered_at.is_(None)
     orders = [o for o in work.all(CoverRow, *unanswered) if not _has_lapsed(work, buy_in, o)]
     for order in orders:
-        due = order.sent_at + terms_of(work, buy_in.month).answer_time
+        due = with_grace(work, order.sent_at + terms_of(work, buy_in.month).answer_time)
         if due > work.heard_until:
             plan_follow_up(work, buy_in.month, buy_in.member, due)
         else:

@@ -30,6 +30,18 @@ class Kind(CaseKind):
         urgent=True,
         closed_by_hand=True,
     )
+    queue_refusing = About(
+        "Queue takes no messages",
+        "Have it read, or lift its length limit. The other queues go on meanwhile.",
+        urgent=True,
+    )
+    message_parked = About("Message refused", "Remove the cause and retry it, or drop it.")
+    flooding = About(
+        "Flood of messages",
+        "Call the sender. If it does not stop, take away its broker user.",
+        urgent=True,
+        closed_by_hand=True,
+    )
     overdue = About(
         "Deadline not processed",
         "Check the broker and the workers. Steps catch up by themselves.",

@@ -8,7 +8,9 @@ from settlement.service.engine.transaction import Work
 def hold(work: Work, member: str, details: Details) -> str:
     if member != holds.EVERYBODY:
         check_clears(work, member)
-    if reason := holds.standing_of(work, member).hold_reason:
+    # A hold that the service would lift by itself must not stand in for an operator's.
+    reason = holds.standing_of(work, member).hold_reason
+    if reason and not holds.ends_by_itself(reason):
         raise Refused(f"{_named(member)} is already on hold: {reason}")
     holds.hold(work, member, details["reason"], urgent=False)
     return f"hold every payment and buy-in for {_named(member)}"

@@ -12,6 +12,7 @@ from settlement.service.engine.transaction import Work
 from settlement.store.tables import StandingRow
 
 EVERYBODY = "*"
+IN_DOUBT = " is in doubt"  # ends a reason that is lifted once the doubt is answered
 _AND, _MORE, _MOST_REASONS = "; also, ", "there are more reasons in its cases", 20
 
 
@@ -74,6 +75,10 @@ def hold(work: Work, member: str, reason: str, urgent: bool = True) -> None:
 
 def _reasons(standing: StandingRow) -> list[str]:
     return standing.hold_reason.split(_AND) if standing.hold_reason else []
+
+
+def ends_by_itself(hold_reason: str) -> bool:
+    return all(each.endswith(IN_DOUBT) for each in hold_reason.split(_AND))
 
 
 def lift(work: Work, reason: str) -> list[str]:

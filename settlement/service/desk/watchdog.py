@@ -2,12 +2,13 @@
 
 import time
 
+from settlement.service.desk import undelivered
 from settlement.service.desk.case_kinds import Kind
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine import steps
 from settlement.service.engine.core import Engine
-from settlement.service.engine.outbox import first_unsent
-from settlement.service.engine.transaction import Work
+from settlement.service.engine.outbox import first_in_each_lane
+from settlement.service.engine.transaction import WEBHOOK, Work
 from settlement.store.tables import CaseRow
 
 PATIENCE = 30  # real seconds
@@ -22,7 +23,10 @@ class Watchdog:
     def check(self) -> list[str]:
         """Opens and closes the cases, and returns their reasons. It writes only for a change."""
         with self._service.look() as work:
-            waiting, told = _first_in_line(work), _told(work)
+            waiting, told, moved = _first_in_line(work), _told(work), undelivered.moved(work)
+        if moved:
+            with self._service.begin() as work:
+                undelivered.review(work)
         now = time.monotonic()
         self._first_seen = {what: self._first_seen.get(what, now) for what in waiting.values()}
         known = {what for what, since in self._first_seen.items() if now - since > PATIENCE}
@@ -38,9 +42,13 @@ def _first_in_line(work: Work) -> dict[str, str]:
     if (step := steps.next_step(work)) and step.due_at <= work.now:
         since = work.when(step.due_at)
         waiting["steps"] = f"{steps.label(step)} has been waiting since {since}"
-    if message := first_unsent(work.session):
-        what = f"message {message.id}, {message.type} {message.reference} for {message.queue}"
-        waiting["outbox"] = f"the outbox does not get past {what}"
+    # A queue that refuses has a case of its own, and must not hide one that is stuck behind it.
+    for message in first_in_each_lane(work.session):
+        what = f"message {message.id}, {message.type} {message.reference}"
+        if message.queue == WEBHOOK:
+            waiting[WEBHOOK] = f"no worker gets {what} to the webhook, so nobody is paged"
+        elif (Kind.queue_refusing.name, message.queue) not in work.open_cases:
+            waiting.setdefault("outbox", f"the outbox does not get past {what} for {message.queue}")
     return waiting
 
 

@@ -14,6 +14,7 @@ from settlement.bus.base import (
     SERVICE,
     SERVICE_QUEUES,
     SIM_QUEUES,
+    Blocked,
     Bus,
     BusError,
     Message,
@@ -23,15 +24,16 @@ from settlement.bus.base import (
 from settlement.clock import Clock
 from settlement.errors import SettlementError
 from settlement.logs import log
-from settlement.service.engine import inbox, recovery, steps
+from settlement.service.engine import inbox, outages, recovery, steps
 from settlement.service.engine.decoding import MARKER, Inbound, decode
-from settlement.service.engine.outbox import relay
+from settlement.service.engine.outbox import Relay
 from settlement.service.engine.registry import Registry
 from settlement.service.engine.transaction import Cache, Work
 from settlement.store import meta
 from settlement.store.database import Store, StoreUnavailable
 from settlement.store.tables import StepRow
 
+_READ = INBOUND, RETURNED
 _MARKER_PATIENCE = 5  # real seconds; a marker can be lost with its queue
 
 
@@ -42,6 +44,8 @@ class Engine:
         self.store, self.bus, self.clock, self.registry = store, bus, clock, registry
         self._cache: Cache = {}
         self._marker: tuple[datetime, float] | None = None
+        self.outbox = Relay(store, clock, self.begin)
+        self._broker_was_away: bool | None = None  # until the database has been asked
 
     @contextmanager
     def begin(self, actor: str = SERVICE) -> Iterator[Work]:
@@ -70,7 +74,8 @@ class Engine:
         """Declare what is missing. If it was there before, what it held is sent again."""
         with self.store.read() as session:
             wanted, known = self.queues(session), set(meta.get(session, meta.QUEUES).split())
-        missing = [depth.queue for depth in self.bus.depths(wanted) if depth.messages is None]
+        with self._in_touch():
+            missing = [depth.queue for depth in self.bus.depths(wanted) if depth.messages is None]
         if lost := known.intersection(missing).difference(SIM_QUEUES):
             with self.begin() as work:
                 recovery.after_queue_loss(work, lost, self.bus.prefix)
@@ -82,7 +87,11 @@ class Engine:
 
     def relay(self) -> int:
         """Publish one batch of the outbox. Returns its size."""
-        return relay(self.store, self.clock, self._publish)
+        try:
+            return self.outbox.to_the_broker(self._publish)
+        except Blocked:
+            self._note_outage()
+            raise
 
     def _publish(self, messages: Sequence[Message]) -> None:
         try:
@@ -91,16 +100,54 @@ class Engine:
             self.keep_queues()
             raise
 
+    @contextmanager
+    def _in_touch(self) -> Iterator[None]:
+        """Around a call that fails only if the parties cannot reach us either."""
+        try:
+            yield
+        except MissingQueue:
+            raise
+        except BusError:
+            self._note_outage()
+            raise
+        self._end_outage()
+
+    def _note_outage(self) -> None:
+        was_known, self._broker_was_away = self._broker_was_away, True
+        if not was_known:
+            with suppress(StoreUnavailable), self.begin() as work:
+                outages.note_start(work)
+
+    def _end_outage(self) -> None:
+        if self._broker_was_away is None:
+            with self.store.read() as session:
+                was_away = bool(meta.get(session, meta.BROKER_AWAY))
+            self._broker_was_away = self._broker_was_away or was_away
+        if self._broker_was_away:
+            with self.begin() as work:
+                outages.note_end(work)
+            self._broker_was_away = False
+            self.outbox.lanes.forget()
+
     def read_inbound(self, wait: float = 0) -> int:
         """Act on one batch, and only then acknowledge it. Returns its size."""
-        deliveries = self.bus.receive([INBOUND, RETURNED], wait=wait)
+        try:
+            deliveries = self.bus.receive(_READ, wait=wait)
+        except BusError:
+            self._note_outage()
+            raise
         if not deliveries:
             return 0
         try:
-            self._take([decode(delivery.message, self.registry) for delivery in deliveries])
-        except BaseException:
+            self._end_outage()
+            # A marker that another reader had may now be ahead of what it was sent behind.
+            fresh = (d for d in deliveries if not (d.is_redelivered and d.message.type == MARKER))
+            self._take([decode(delivery.message, self.registry) for delivery in fresh])
+        except BaseException as error:
             with suppress(BusError):
                 self.bus.requeue(deliveries)
+                if isinstance(error, StoreUnavailable):
+                    self.bus.let_go(_READ)  # another worker may still have the database
             raise
         self.bus.ack(deliveries)
         return len(deliveries)
@@ -113,6 +160,8 @@ class Engine:
         except StoreUnavailable:
             raise
         except Exception as error:
+            if not batch:
+                raise
             if len(batch) > 1:
                 self._take(batch[: len(batch) // 2])
                 self._take(batch[len(batch) // 2 :])
@@ -157,12 +206,17 @@ class Engine:
         return False
 
     def _send_marker(self, needed: datetime) -> None:
-        """It queues behind all that the provider and the banks have sent so far."""
+        """Only into a queue that the broker has emptied, so that there is nothing to overtake.
+
+        What was sent before has then been handed to the reader, and the marker comes after it.
+        """
         if self._marker:
             sent_at, real = self._marker
             if sent_at >= needed and time.monotonic() - real < _MARKER_PATIENCE:
                 return
         now = self.clock()
-        with suppress(MissingQueue):  # as on a first start; it is there for the next call
-            self._publish([Message(INBOUND, MARKER, now.isoformat().encode(), sender=SERVICE)])
-            self._marker = now, time.monotonic()
+        # A queue is missing on a first start, and there for the next call.
+        with suppress(MissingQueue), self._in_touch():
+            if all((each.messages or 0) == each.fetched for each in self.bus.depths([INBOUND])):
+                self._publish([Message(INBOUND, MARKER, now.isoformat().encode(), sender=SERVICE)])
+                self._marker = now, time.monotonic()

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import bindparam, select
 
 from settlement.bus.base import SERVICE, Message
-from settlement.service.engine import dead_letters
+from settlement.service.engine import dead_letters, flooding
 from settlement.service.engine.decoding import Inbound, Unreadable
 from settlement.service.engine.transaction import Work, storable
 from settlement.store import meta
@@ -63,6 +63,8 @@ def take_all(work: Work, batch: Sequence[Inbound], verify_senders: bool) -> None
 
 def refuse(work: Work, inbound: Inbound, error: Exception, verify_senders: bool) -> None:
     work.actor = SERVICE
+    if flooding.is_over_the_limit(work, inbound.message, verify_senders):
+        return
     dead_letters.keep(work, inbound.message, inbound.digest, str(error))
     work.emit(MessageRefused(inbound.message, error, verify_senders))
 
@@ -109,6 +111,6 @@ def _check_sender(message: Message, parties: Sequence[str], verify_senders: bool
 
 
 def _note_marker(work: Work, sent_at: datetime) -> None:
-    """The queue is first in, first out, so all that was sent before the marker has been read."""
+    """All that was sent before the marker has been read."""
     work.heard_until = max(work.heard_until, min(sent_at, work.now))
     meta.put(work.session, meta.READ_THROUGH, work.heard_until.isoformat())

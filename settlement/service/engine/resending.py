@@ -6,15 +6,18 @@ from datetime import datetime
 
 from sqlalchemy import func, select, update
 
+from settlement.iso20022 import head001
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import OutboxRow
 from settlement.swift.acks import as_possible_duplicate
 
 _AT_ONCE = 1000
-_WITHDRAWN = "withdrawn"  # in place of the queue
+WITHDRAWN = "withdrawn"  # in place of the queue
 
 
 def marked_as_repeat(type: str, body: bytes) -> bytes:
+    if type in ("pacs.009", "pacs.010"):
+        return head001.as_possible_duplicate(body)
     return as_possible_duplicate(body) if type in ("MT300", "MT304") else body
 
 
@@ -52,12 +55,12 @@ def withdraw(work: Work, subject: str, tried_too: bool = True) -> bool:
     """Whether any of its messages was waiting."""
     waiting = update(OutboxRow).where(OutboxRow.subject == subject, OutboxRow.sent_at.is_(None))
     waiting = waiting if tried_too else waiting.where(OutboxRow.attempts == 0)
-    withdrawn = waiting.values(queue=_WITHDRAWN, sent_at=work.now)
+    withdrawn = waiting.values(queue=WITHDRAWN, sent_at=work.now)
     return bool(work.session.connection().execute(withdrawn).rowcount)
 
 
 def is_published(message: OutboxRow) -> bool:
-    return message.sent_at is not None and message.queue != _WITHDRAWN
+    return message.sent_at is not None and message.queue != WITHDRAWN
 
 
 def may_have_arrived(work: Work, subject: str) -> bool:

@@ -8,6 +8,7 @@ from functools import cache
 
 from sqlalchemy import Select, case, func, select
 
+from settlement.service.engine.outages import grace_until
 from settlement.service.engine.registry import Registry
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import StepRow
@@ -30,6 +31,7 @@ class StepKind:
     phase: Phase
     run: Callable[[Work, StepRow], object]
     for_member: bool = False  # its subject is a clearing member
+    judges: bool = False  # it finds somebody late, so it waits after an outage
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,9 @@ def label(step: StepRow) -> str:
 
 
 def run(work: Work, step: StepRow) -> None:
+    if kinds(work.registry)[step.name].judges and (until := grace_until(work)) > work.heard_until:
+        step.due_at = until
+        return
     step.done_at = work.now  # first, so that the step can set itself again
     kinds(work.registry)[step.name].run(work, step)
     if step.failures:

@@ -6,7 +6,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, Generic, TypeVar, cast
@@ -47,6 +47,7 @@ class House:
 
     zone: Callable[["Work"], ZoneInfo]
     clearing_members: Callable[["Work"], Sequence[str]]
+    grace: Callable[["Work"], timedelta]  # for the parties, after the broker was away
 
 
 class Work:

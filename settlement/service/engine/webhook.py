@@ -10,10 +10,15 @@ from settlement.bus.base import Message
 from settlement.errors import SettlementError
 
 _TIMEOUT_SECONDS = 10
+_FOR_GOOD = 400, 413, 415, 422
 
 
 class WebhookError(SettlementError):
     """Never holds the URL, which is often a secret."""
+
+
+class PageRefused(WebhookError):
+    """For what is in this page, so the next one may be taken."""
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -55,4 +60,5 @@ class Webhook:
                 self._opener.open(request, timeout=_TIMEOUT_SECONDS).close()
             except Exception as error:
                 cause = getattr(error, "code", "") or type(getattr(error, "reason", error)).__name__
-                raise WebhookError(f"the webhook did not take {message.id}: {cause}") from None
+                refusal = PageRefused if cause in _FOR_GOOD else WebhookError
+                raise refusal(f"the webhook did not take {message.id}: {cause}") from None

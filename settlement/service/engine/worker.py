@@ -1,14 +1,12 @@
-"""A running service: the consumer, the relays and the scheduler, each trying again on trouble."""
+"""A running service: the consumer, the relays and the steps, each trying again on trouble."""
 
-import logging
 import os
 import socket
 import threading
 from collections.abc import Callable
-from datetime import UTC, timedelta
+from datetime import timedelta
 from functools import partial
 
-from apscheduler.schedulers.background import BackgroundScheduler
 from sqlalchemy import delete
 from sqlalchemy.orm import Session
 from tenacity import RetryCallState, Retrying, stop_when_event_set, wait_exponential
@@ -17,7 +15,8 @@ from settlement.clock import real_time
 from settlement.errors import SettlementError
 from settlement.logs import log
 from settlement.service.engine.core import Engine
-from settlement.service.engine.outbox import first_unsent, relay
+from settlement.service.engine.outbox import first_in_each_lane
+from settlement.service.engine.transaction import WEBHOOK
 from settlement.service.engine.webhook import Webhook
 from settlement.store.tables import HeartbeatRow
 
@@ -25,9 +24,6 @@ from settlement.store.tables import HeartbeatRow
 HEARTBEAT = 2
 _TICK = 0.2
 _QUEUE_CHECK = 5
-
-# It warns at every tick that finds a job still running, which is how a job waits out trouble.
-logging.getLogger("apscheduler").setLevel(logging.ERROR)
 
 
 class Worker:
@@ -41,39 +37,30 @@ class Worker:
         self.troubles: dict[str, str] = {}  # by job; empty when all is well
         self._stopping = threading.Event()
         self._stuck = stuck
-        self._scheduler = BackgroundScheduler(
-            timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None}
-        )
-        loops: dict[str, Callable[[], int]] = {
-            "inbound": self._read_inbound,
-            "relay": partial(self._relay, "relay", service.relay),
+        # With the pause after a turn that found nothing to do.
+        jobs: dict[str, tuple[Callable[[], object], float]] = {
+            "inbound": (self._read_inbound, _TICK / 2),
+            "relay": (partial(self._relay, "relay", service.relay), _TICK / 2),
+            "steps": (service.run_due, _TICK),
+            "queues": (service.keep_queues, _QUEUE_CHECK),
+            "heartbeat": (self._beat, HEARTBEAT),
+            "watchdog": (self._watch, HEARTBEAT),
         }
         if webhook:
-            post = partial(relay, service.store, service.clock, Webhook(webhook).post, webhook=True)
-            loops["webhook"] = partial(self._relay, "webhook", post)
+            post = partial(service.outbox.to_the_webhook, Webhook(webhook).post)
+            jobs["webhook"] = partial(self._relay, "webhook", post), _TICK / 2
         self._threads = [
-            threading.Thread(target=self._loop, args=job, name=job[0]) for job in loops.items()
+            threading.Thread(target=self._loop, args=(name, *job), name=name)
+            for name, job in jobs.items()
         ]
 
     def start(self) -> None:
-        jobs = (
-            ("steps", self.service.run_due, _TICK),
-            ("queues", self.service.keep_queues, _QUEUE_CHECK),
-            ("heartbeat", self._beat, HEARTBEAT),
-            ("watchdog", self._watch, HEARTBEAT),
-        )
-        for name, job, seconds in jobs:
-            self._scheduler.add_job(
-                self._persist, "interval", (name, job), seconds=seconds, next_run_time=real_time()
-            )
-        self._scheduler.start()
         for thread in self._threads:
             thread.start()
 
     def stop(self) -> None:
         """Finish what is in hand, send what is waiting, and sign off."""
         self._stopping.set()
-        self._scheduler.shutdown()
         for thread in self._threads:
             thread.join()
         try:
@@ -94,15 +81,17 @@ class Worker:
         """Trouble is not over just because another worker is having its turn at failing."""
         while not (sent := send()) and name in self.troubles:
             with self.service.store.read() as session:
-                waiting = first_unsent(session, webhook=name == "webhook")
+                lanes = (each.queue for each in first_in_each_lane(session))
+            waiting = any((lane == WEBHOOK) == (name == "webhook") for lane in lanes)
             if not waiting or self._stopping.wait(_TICK):
                 break
         return sent
 
-    def _loop(self, name: str, job: Callable[[], int]) -> None:
+    def _loop(self, name: str, job: Callable[[], object], pause: float) -> None:
+        """The wait is on monotonic time, so a wall clock that is set back stops nothing."""
         while not self._stopping.is_set():
             if not self._persist(name, job):
-                self._stopping.wait(_TICK / 2)
+                self._stopping.wait(pause)
 
     def _persist(self, name: str, job: Callable[[], object]) -> object:
         """Until it works or we stop, backing off. Trouble shows in the log and the heartbeat."""

@@ -42,7 +42,7 @@ PAYMENTS = (
         Step.REVIEW_DEFAULT, "Review of a default", Phase.DEADLINE, defaults.review, for_member=True
     ),
     StepKind(Step.VALUE_DATE, "Value date of a booking", Phase.DEADLINE, counting.on_value_date),
-    StepKind(Step.END_OF_DAY, "End of day", Phase.CLOSE, reconciliation.end_of_day),
+    StepKind(Step.END_OF_DAY, "End of day", Phase.CLOSE, reconciliation.end_of_day, judges=True),
     Handler(Notification, only_from(BANK), bank_answers.on_notification),
     Reader(b"{1:", mt_advices.read),
     Handler(mt_advices.Advices, only_from(BANK), bank_answers.on_notification),

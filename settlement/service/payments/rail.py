@@ -10,10 +10,10 @@ from settlement.bus.base import BANK
 from settlement.domain import ledger
 from settlement.domain.banking_hours import Due
 from settlement.iso20022 import pacs009, pacs010
-from settlement.iso20022.head001 import Header
 from settlement.service.desk import holds
 from settlement.service.desk.cases import resolve
 from settlement.service.engine import resending
+from settlement.service.engine.outages import with_grace
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import estate
 from settlement.service.payments.bookings import references
@@ -105,12 +105,13 @@ def _send(work: Work, payment: PaymentRow, order: Order) -> None:
 def to_the_bank(work: Work, payment: PaymentRow, order: Order, is_repeat: bool = False) -> None:
     bank = versions.in_force(work).settings.bank
     service = bank.debit_service if payment.is_debit else bank.credit_service
-    cbpr = Header(service, is_repeat) if bank.profile == "cbpr" else None
+    cbpr = service if bank.profile == "cbpr" else ""
     body = (
         pacs010.write(order, cbpr)
         if isinstance(order, pacs010.Debit)
         else pacs009.write(order, cbpr)
     )
+    body = resending.marked_as_repeat(message_type(payment), body) if is_repeat else body
     references.remember_payment(work, payment)
     cut_off = versions.in_force(work).hours.cut_off(order.value_date, payment.currency)
     expires_at = cut_off if cut_off > work.now else None  # then it is a copy of one that has gone
@@ -153,7 +154,7 @@ def is_overdue(work: Work, debit: PaymentRow) -> bool:
         due = debit.due_at = max(debit.due_at, with_notice(work, debit, told).at)
     else:
         due = work.now + _RELAY_TIME
-    if due > work.heard_until:
+    if (due := with_grace(work, due)) > work.heard_until:
         plan_follow_up(work, debit, due)
     return due <= work.heard_until
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from settlement.service.desk import holds
+from settlement.service.engine.outages import with_grace
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, repeats
 from settlement.service.payments.case_kinds import Kind
@@ -88,7 +89,7 @@ def _watch_credit(work: Work, credit: PaymentRow) -> None:
     reference, usual = versions.in_force(work), batch_of(work, credit).due_at.astimezone(work.zone)
     day = reference.hours.value_date(credit.value_date, credit.sent_at, credit.currency)
     patience = timedelta(minutes=reference.settings.answer_minutes)
-    due = max(credit.sent_at, reference.days.at(day, usual.time())) + patience
+    due = with_grace(work, max(credit.sent_at, reference.days.at(day, usual.time())) + patience)
     if due > work.heard_until:
         plan_follow_up(work, credit, due)
     else:

@@ -4,4 +4,4 @@ from settlement.service.engine.transaction import House
 from settlement.service.reference import versions
 from settlement.service.reference.loading import CHANGE_REFERENCE
 
-REFERENCE = (House(versions.zone, versions.clearing_members), CHANGE_REFERENCE)
+REFERENCE = (House(versions.zone, versions.clearing_members, versions.grace), CHANGE_REFERENCE)

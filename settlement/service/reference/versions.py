@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import cast
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import func, select
 
 from settlement.domain.changes import Change, Fields
-from settlement.domain.reference_data import ReferenceData
+from settlement.domain.reference_data import OUTAGE_MINUTES, ReferenceData
 from settlement.errors import SettlementError
 from settlement.service.engine.transaction import Work
 from settlement.service.reference.records import Name, Table, data_of
@@ -57,6 +58,11 @@ def rows(work: Work, member: str = "", history: bool = False) -> list[ReferenceR
 
 def zone(work: Work) -> ZoneInfo:
     return in_force(work).days.zone if version(work) else _UNTIL_LOADED
+
+
+def grace(work: Work) -> timedelta:
+    minutes = in_force(work).settings.outage_minutes if version(work) else OUTAGE_MINUTES
+    return timedelta(minutes=minutes)
 
 
 def clearing_members(work: Work) -> list[str]:

@@ -14,6 +14,7 @@ class OutboxRow(Base):
     __tablename__ = "outbox"
     __table_args__ = (
         Index("ix_outbox_unsent", "id", sqlite_where=_UNSENT, postgresql_where=_UNSENT),
+        Index("ix_outbox_lanes", "queue", "id", sqlite_where=_UNSENT, postgresql_where=_UNSENT),
     )
 
     id: Mapped[Serial]
@@ -27,6 +28,7 @@ class OutboxRow(Base):
     expires_at: Mapped[datetime | None]  # from then on it is not published
     attempts: Mapped[int]
     sent_at: Mapped[datetime | None]
+    parked: Mapped[str | None]  # why it was refused for good; it waits for an operator
 
 
 class InboxRow(Base):

@@ -1,18 +1,24 @@
 """What a worker does about trouble, where no server is needed to show it."""
 
 from base64 import b64encode
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from datetime import timedelta
 
 import pytest
+from freezegun import freeze_time
 
 from settlement.bus.base import INBOUND, PROVIDER, BusError, Message
 from settlement.bus.embedded import EmbeddedBus
+from settlement.clock import real_time
 from settlement.intake import read_book
 from settlement.service.core import Service
 from settlement.service.desk import watchdog
+from settlement.service.desk.case_kinds import Kind
+from settlement.service.desk.cases import open_case
 from settlement.service.engine.recovery import after_restore
 from settlement.service.engine.webhook import Webhook, WebhookError
 from settlement.service.engine.worker import Worker
+from settlement.service.wiring import prepare_to_serve
 from settlement.store.database import StoreUnavailable
 from settlement.store.opening import open_store
 from settlement.store.tables import CaseRow
@@ -100,7 +106,19 @@ def test_a_database_outage_does_not_use_up_a_message_s_deliveries(netted, monkey
     netted.bus.publish([Message(INBOUND, "camt.054", b"")])
     with working(netted):
         wait_until(lambda: len(attempts) > 2, "three attempts")
+        assert netted.bus.depths([INBOUND])[0].consumers == 0  # it has let go of the queue
     assert len(handed_back) == 1
+
+
+def test_a_wall_clock_that_is_set_back_stops_no_job(netted, monkeypatch):
+    turns = []
+    monkeypatch.setattr(netted, "run_due", lambda: turns.append(None))
+    with working(netted):
+        wait_until(lambda: turns, "a first turn")
+        # Only the wall clock: `threading` keeps the monotonic one, as the system does.
+        with freeze_time(real_time() - timedelta(minutes=1), tick=True):
+            before = len(turns)
+            wait_until(lambda: len(turns) > before + 1, "further turns", seconds=20)
 
 
 def test_a_restored_outbox_goes_out_as_possible_duplicates(netted):
@@ -125,6 +143,47 @@ def test_only_success_counts_as_a_page_and_the_url_is_not_told(direct, status):
         Webhook(pager.url).post([PAGE])
     assert pager.pages == [{"kind": "nak"}]
     assert pager.headers["Idempotency-Key"] == "page-1"
+
+
+def page(service, *subjects):
+    with service.begin() as work:
+        for subject in subjects:
+            open_case(work, Kind.unexpected, subject, "look")
+
+
+def post_all(service, pager):
+    for _ in range(10):
+        with suppress(WebhookError):
+            service.outbox.to_the_webhook(Webhook(pager.url).post)
+    return [each["about"] for each in pager.pages]
+
+
+def test_a_worker_without_the_webhook_does_not_end_paging(netted, direct, monkeypatch):
+    prepare_to_serve(netted, webhook=True)
+    assert "no FXSETTLE_WEBHOOK" in prepare_to_serve(netted, webhook=False)[-1]
+    page(netted, "first")
+    monkeypatch.setattr(watchdog, "PATIENCE", -1)
+    assert any("nobody is paged" in reason for reason in watchdog.Watchdog(netted).check())
+    with Pager() as pager:
+        assert post_all(netted, pager)[0] == "first"
+    page(netted, "second")
+    prepare_to_serve(netted, webhook=False, stop_paging=True)
+    page(netted, "third")
+    with Pager() as pager:
+        assert post_all(netted, pager) == []
+
+
+@pytest.mark.parametrize(
+    ("refusals", "paged", "parked"),
+    [([400], ["second", "message"], 1), ([503], ["second", "first"], 0), ([400] * 9, [], 4)],
+)
+def test_a_refused_page_stops_no_later_one(netted, direct, refusals, paged, parked):
+    prepare_to_serve(netted, webhook=True)
+    page(netted, "first", "second")
+    with Pager(refusals) as pager:
+        assert [about.partition("-")[0] for about in post_all(netted, pager)] == paged
+    with netted.look() as work:
+        assert sum(kind == "message_parked" for kind, _ in work.open_cases) == parked
 
 
 def test_a_login_in_the_url_is_sent_as_basic_authentication(direct):

@@ -89,8 +89,9 @@ def test_a_twin_that_is_a_second_payment_counts_once_it_is_attached(dawn):
 
 
 def test_an_answer_lifts_only_its_own_reason_for_a_hold(dawn):
+    say(dawn, booked(HALF, NAMELESS))
     dawn.act("hold", "BIRLO", reason="sanctions check")
-    say(dawn, booked(HALF, NAMELESS), booked(HALF, NAMELESS))
+    say(dawn, booked(HALF, NAMELESS))
     for _ in range(2):
         assert "release" not in dawn.act("attach", asked(dawn), payment=GBP_DEBIT)
     assert paid(dawn) == OWED and dawn.cases("hold")[0].reason.count("sanctions check") == 1

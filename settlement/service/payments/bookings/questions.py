@@ -58,7 +58,7 @@ def hold_for(work: Work, booking: BookingRow, member: str) -> None:
 
 
 def _reason_to_hold(booking: BookingRow) -> str:
-    return f"{booking.reference} is in doubt"
+    return booking.reference + holds.IN_DOUBT
 
 
 def answered(work: Work, booking: BookingRow, how: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Format 0005: the banks' bookings, and the names by which they point to our payments."""
+"""Format 0005: the banks' bookings, their names for our payments, and lanes in the outbox."""
 
 import re
 from collections.abc import Iterator
@@ -22,6 +22,11 @@ _SENT = sa.text("SELECT subject, body FROM outbox WHERE type IN ('pacs.009', 'pa
 
 
 def upgrade() -> None:
+    op.add_column("outbox", sa.Column("parked", sa.Text()))
+    unsent = sa.text("sent_at IS NULL")
+    op.create_index(
+        "ix_outbox_lanes", "outbox", ["queue", "id"], sqlite_where=unsent, postgresql_where=unsent
+    )
     bookings = op.create_table(
         "bookings",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
