@@ -27,6 +27,8 @@ def _drills(seed):
         "alarms": drills.alarms,
         "queues": drills.deleted_queues,
         "backlog": drills.backlog,
+        "neighbours": drills.neighbours,
+        "outage": drills.outage,
         "restore-netted": partial(drills.restore, backed_up="E 22:30"),
         "restore-debited": partial(drills.restore, backed_up="S-1 23:00"),
         "restore-paying": partial(drills.restore, backed_up="S 09:00"),
@@ -37,8 +39,8 @@ def _drills(seed):
 
 def _on_servers(drill, kind_of_broker, folder):
     with servers(folder / "servers", kind_of_broker) as own, Deployment(own, folder) as site:
-        drill(site)
-        told = f"{verdict.repeats(site.traffic())} messages repeated, none with a second effect"
+        repeated = "{} messages repeated, none with a second effect"
+        told = drill(site) or repeated.format(verdict.repeats(site.traffic()))
         points = ", ".join(f"{n} {point}" for point, n in Counter(site.kills).most_common())
         return f"{told}; {len(site.kills)} kills: {points}" if points else told
 

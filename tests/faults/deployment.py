@@ -1,5 +1,6 @@
 """Workers and simulated parties as processes, each with its own login, on servers to break."""
 
+import re
 import shutil
 import signal
 from contextlib import ExitStack, closing, contextmanager
@@ -45,9 +46,7 @@ def servers(folder, kind_of_broker=RabbitNode):
 class Deployment(Conductor):
     """It begins with the book loaded, five minutes before the expiry run, and no process."""
 
-    def __init__(self, servers, folder, outage_minutes=0):
-        """By default an outage moves no deadline, so that a drill can end as if undisturbed."""
-        self._settings = f"\n[late_delivery]\noutage_minutes = {outage_minutes}\n"
+    def __init__(self, servers, folder):
         self.broker, self.postgres, self._logins = servers.broker, servers.postgres, servers.logins
         self.folder, self.workers, self.parties, self.kills = folder, [], [], []
         self.pager, self._traps = Pager(refusals=[503]), count()
@@ -67,7 +66,8 @@ class Deployment(Conductor):
             self.clock.set(moment("E 22:25"))
             book = shutil.copytree(BOOK, self.folder / "book")
             with (book / "settlement.toml").open("a") as settings:
-                settings.write(self._settings)
+                # An outage then moves no deadline, so that a drill can end as if undisturbed.
+                settings.write("\n[late_delivery]\noutage_minutes = 0\n")
             self.command("load", book, "--expiry", MONTH)
             self._undo = undo.pop_all()
         return self
@@ -102,8 +102,13 @@ class Deployment(Conductor):
         stopped, self.workers = self.workers, []
         stop(stopped)
 
-    def new_worker(self):
-        return Process(self.folder, ["serve", "--port", 0], self._environment("service"))
+    def new_worker(self, user=None):
+        environment = self._environment("service")
+        if user:
+            environment["FXSETTLE_DATABASE"] = re.sub(
+                "//[^:]*", f"//{user}", self.database, count=1
+            )
+        return Process(self.folder, ["serve", "--port", 0], environment)
 
     def _environment(self, party):
         shared = {"FXSETTLE_BROKER": self.login(party), "FXSETTLE_CLOCK": str(self.clock.file)}

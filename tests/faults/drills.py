@@ -4,7 +4,7 @@ from collections import Counter
 from math import ceil
 
 from tests.faults import mishaps, verdict
-from tests.faults.conductor import END, moment
+from tests.faults.conductor import END, MONTH, moment
 from tests.faults.deployment import PARTIES, SCENARIO
 from tests.faults.taps import POINTS
 from tests.promises.evidence import FINAL
@@ -99,6 +99,33 @@ def deleted_queues(site):
     mishaps.lost_queues(site, moment("S 08:00"), "inbound")
     mishaps.lost_queues(site, moment("S 10:00"), "market")
     site.finish_as_if_undisturbed(also_cases=["queue_lost"])
+
+
+def neighbours(site):
+    """One worker or one member is in trouble, and nobody else waits for it."""
+    mishaps.reader_loses_the_database(site)
+    took = mishaps.flood(site, moment("S-1 23:00"))
+    mishaps.frozen_worker(site, moment("S 10:00"))
+    site.finish_as_if_undisturbed(also_cases=["dead_letter", "flooding"])
+    return f"the first CANC left {took:.1f} s after the deadline, behind the flood"
+
+
+def outage(site):
+    """The broker is away from 09:50 to 10:05 on S, and BIRLO has paid only half."""
+    site.command("load", BOOK, "--expiry", MONTH)  # with the usual 15 minutes
+    site.start()
+    site.run_before(moment("S 09:50"))
+    site.go_to(moment("S 09:50"))
+    site.broker.stop()
+    site.wait_for(lambda: all(x.probe("/readyz") == 503 for x in site.workers), "trouble")
+    site.clock.set(moment("S 10:05"))
+    site.broker.start()
+    site.wait_until_ready()
+    site.rest()
+    site.run_before(moment("S 11:00"))
+    assert min(order.place.at for order in Wire(site.traffic()).orders.values()) == moment(
+        "S 10:20"
+    )
 
 
 def lost_leaders(site):

@@ -2,13 +2,18 @@
 
 import asyncio
 import re
+import signal
+import time
 from contextlib import closing
+from datetime import timedelta
 
 import aio_pika
+import psycopg
 
 from settlement.bus.base import DEAD, INBOUND, Message
 from settlement.bus.connect import open_bus
 from settlement.iso20022 import fxtr008
+from tests.faults.conductor import moment
 from tests.faults.deployment import stop
 from tests.faults.taps import POINTS
 from tests.support import EXPECTED
@@ -136,6 +141,49 @@ def sigterm(site, when):
     site.start(workers=len(others) + 1, parties=())
 
 
+def reader_loses_the_database(site):
+    """It is the first worker, so the broker gives the inbound queue to it alone."""
+    _execute(site, "CREATE ROLE lonely SUPERUSER LOGIN")
+    site.workers.append(lonely := site.new_worker(user="lonely"))
+    site.start(workers=0, parties=())
+    site.start(workers=1)
+    _execute(site, "ALTER ROLE lonely NOLOGIN")
+    site.rows("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'lonely'")
+    site.go_to(moment("E 22:30"))
+    assert site.rows("SELECT reference FROM instructions") and lonely.probe("/readyz") == 503
+    _execute(site, "ALTER ROLE lonely LOGIN")
+    _recover(site)
+
+
+def frozen_worker(site, when):
+    """It stops with the writers' lock. The other goes on, and its thaw repeats nothing."""
+    with site.stalled("before_commit", when) as frozen:
+        frozen.signal(signal.SIGSTOP)
+    try:
+        site.rest()
+    finally:
+        frozen.signal(signal.SIGCONT)
+    _recover(site)
+
+
+def flood(site, when):
+    """A member sends 10,000 ACKs of nothing as the deadline comes. Returns the seconds it took."""
+    site.run_before(when)
+    site.go_to(when - timedelta(seconds=1))
+    ack = "{{1:F21ALDRDEF0AXXX0000000000}}{{4:{{177:2611192259}}{{451:0}}{{108:X{}}}}}"
+    acks = [Message(INBOUND, "ACK", ack.format(number).encode()) for number in range(10_000)]
+    with closing(open_bus(site.login("member.ALDFR"))) as bus:
+        bus.publish(acks)
+    site.clock.set(when)
+    started = time.monotonic()
+    site.wait_for(lambda: any(b":22A:CANC" in x.body for x in site.traffic()), "the first CANC")
+    took = time.monotonic() - started
+    site.rest()
+    assert list(site.open_cases("flooding")) == ["member.ALDFR"]
+    assert len(site.rows("SELECT id FROM dead_letters")) == 100
+    return took
+
+
 def plain_client_reads_an_mt300(site):
     """With nothing of ours but its login. The messages go back on the queue unacknowledged."""
 
@@ -152,6 +200,11 @@ def plain_client_reads_an_mt300(site):
 
     expected = fields((EXPECTED / "mt300-ALDFR.fin").read_text())
     assert expected in map(fields, asyncio.run(read()))
+
+
+def _execute(site, statement):
+    with psycopg.connect(site.database, autocommit=True) as connection:
+        connection.execute(statement)
 
 
 def _send_as(site, party, type, body):

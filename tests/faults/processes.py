@@ -51,6 +51,9 @@ class Process:
         whole = (json.loads(line) for line in lines if line[0] == "{" and line[-1] == "\n")
         return [event for event in whole if event["event"] == name]
 
+    def signal(self, number):
+        os.kill(self.pid, number)
+
     def terminate(self):
         self._process.terminate()
 

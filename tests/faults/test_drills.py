@@ -2,7 +2,10 @@
 
 import pytest
 
+from settlement.bus.base import QueueRefuses
+from tests.bus.helpers import numbered, take
 from tests.faults import drills
+from tests.faults.conductor import moment
 from tests.faults.deployment import Deployment, servers
 from tests.faults.processes import Process
 from tests.servers import wait_until
@@ -35,6 +38,40 @@ def test_no_canc_overtakes_its_newt_in_a_backlog(site):
 
 def test_a_restored_backup_does_not_pay_twice(site):
     drills.restore(site)
+
+
+def test_nobody_is_bought_in_for_15_minutes_after_the_broker_is_back(site):
+    drills.outage(site)
+
+
+def test_a_full_queue_and_a_large_report_hold_up_nothing_else(site, private):
+    private.broker.ctl("eval", "application:set_env(rabbit, max_message_size, 1048576).")
+    private.broker.ctl("set_policy", "short", "^fxsettle.member.BIRLO$", '{"max-length": 1}')
+    report = b"<row>1</row>" * 140_000
+    try:
+        site.start(parties=())
+        with pytest.raises(QueueRefuses):  # the limit lets a few more in
+            for _ in range(100):
+                site.bus.publish(numbered("member.BIRLO", 1))
+        site.rows(
+            "INSERT INTO outbox (queue, type, reference, subject, body, created_at, attempts) "
+            "VALUES ('member.ALDFR', 'CE050', 'large', 'large', %s, now(), 0) RETURNING id",
+            report,
+        )
+        site.clock.set(moment("E 22:30"))
+        site.wait_for(lambda: site.open_cases("queue_refusing"), "a case")
+        others = "SELECT id FROM outbox WHERE sent_at IS NULL AND queue != 'member.BIRLO'"
+        site.wait_for(lambda: not site.rows(others), "all the other queues")
+        assert list(site.open_cases("queue_refusing")) == ["member.BIRLO"]
+        site.wait_until_ready()
+    finally:
+        private.broker.ctl("clear_policy", "short")
+        private.broker.ctl("eval", "application:set_env(rabbit, max_message_size, 134217728).")
+    site.wait_for(lambda: not site.open_cases("queue_refusing"), "the case to close")
+    advices, own = site.bus.depths(["provider", "member.ALDFR"])
+    got = [each.message for each in take(site.bus, own.queue, own.messages)]
+    assert advices.messages == 28
+    assert b"".join(each.body for each in got if each.type == "CE050.part") == report
 
 
 @pytest.fixture(scope="module")
