@@ -121,8 +121,12 @@ class Context(NamedTuple):
 def read_with(parse: Callable[[Context, Cell], object]) -> PlainValidator:
     def validate(cell: Cell, info: ValidationInfo) -> object:
         assert info.context
-        table, known = info.context
-        return parse(Context(table, known, info.data.get("product")), cell)
+        table, known, parsed = info.context
+        # A column has few distinct cells, and what one means depends only on the row's product.
+        product = info.data.get("product")
+        if (key := (parse, info.field_name, product, cell)) not in parsed:
+            parsed[key] = parse(Context(table, known, product), cell)
+        return parsed[key]
 
     return PlainValidator(validate)
 
@@ -155,12 +159,13 @@ def valid_rows(
     """The rows without a fault. Every fault of the others is recorded."""
     if table is None:
         return
+    context = table, known, dict[object, object]()
     for row, values in enumerate(zip(*table.columns.values(), strict=True)):
         if findings.has_enough(table.file):
             return
         written = dict(zip(table.columns, values, strict=True))
         try:
-            yield table.place(row), model.model_validate(written, context=(table, known))
+            yield table.place(row), model.model_validate(written, context=context)
         except ValidationError as invalid:
             for error in invalid.errors():
                 cause = error["ctx"]["error"]
@@ -193,7 +198,7 @@ def parse_column(
     """The value of each distinct cell that has one. The others are faults on all their lines."""
     values: dict[Cell, V] = {}
     errors: dict[Cell, tuple[str, str]] = {}
-    for cell in dict.fromkeys(table.column(name) if among is None else among):
+    for cell in table.cells_in(name) if among is None else dict.fromkeys(among):
         try:
             values[cell] = parse(cell)
         except Unreadable as error:

@@ -4,12 +4,11 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
 
 from settlement.intake import limits
 from settlement.intake.faults import Unreadable
+from settlement.intake.tables.grid import split_plain
 from settlement.intake.tables.headers import (
-    BATCH_ROWS,
     Batch,
     Header,
     Layout,
@@ -22,6 +21,7 @@ from settlement.intake.tables.headers import (
 from settlement.intake.tables.text import decode
 
 _SEPARATORS = ",;\t|"
+_BLOCK_CHARACTERS = 10_000  # few enough for their cells to stay in the processor's cache
 _DECLARED = re.compile(rb'"?sep=([,;\t|:^~])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 
 
@@ -56,10 +56,16 @@ def _batches(data: bytes, separator: str, first: int) -> Iterator[Batch]:
         yield from in_batches(_records(data, separator, first=first))
         return
     # Every line is one row and within the limit, so none needs looking at on its own.
-    reader = csv.reader(_from_line(data, first), delimiter=separator, skipinitialspace=True)
-    while rows := list(islice(reader, BATCH_ROWS)):
+    stream = _from_line(data, first)
+    while block := stream.read(_BLOCK_CHARACTERS) + stream.readline():
+        rows = split_plain(block, separator) or _rows_in(block, separator)
         yield range(first, first + len(rows)), rows
         first += len(rows)
+
+
+def _rows_in(block: str, separator: str) -> list[list[str]]:
+    lines = io.StringIO(block, newline="")
+    return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
 
 
 def _has_short_lines(data: bytes) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -15,6 +15,7 @@ from settlement.intake.tables.cells import Cell
 from settlement.intake.tables.columns import AMOUNTS, COUNTS, DATES, RATES
 from settlement.intake.tables.dates import Dates
 from settlement.intake.tables.delimited import read_delimited
+from settlement.intake.tables.grid import Grid
 from settlement.intake.tables.headers import Header, Layout, Record
 from settlement.intake.tables.numbers import Numbers
 from settlement.intake.tables.text import read_bytes, warn_of_code_page
@@ -30,6 +31,7 @@ class Table:
     columns: dict[str, list[Cell]]
     distinct: dict[str, dict[Cell, Cell]]  # of the whole file, also after `only`
     comma_separated: bool = False
+    is_whole: bool = False  # it is known to have every row of its file
 
     def place(self, row: int, column: str = "") -> Place:
         return Place(self.file, self.lines[row], column)
@@ -37,6 +39,12 @@ class Table:
     def column(self, name: str) -> list[Cell]:
         """An optional column that is not there is empty."""
         return self.columns[name] if name in self.columns else [""] * len(self.lines)
+
+    def cells_in(self, name: str) -> Iterable[Cell]:
+        """Each of a column's cells once, in the order of the rows."""
+        if self.is_whole and name in self.distinct:
+            return self.distinct[name]
+        return dict.fromkeys(self.column(name))
 
     def only(self, wanted: Sequence[bool]) -> "Table":
         columns = {name: list(compress(cells, wanted)) for name, cells in self.columns.items()}
@@ -111,6 +119,7 @@ class _Builder:
             columns={name: [] for name in self._ours},
             distinct={name: {} for name in self._ours},
             comma_separated=separator == ",",
+            is_whole=True,
         )
         self.totals: list[Total] = []
         for line, title in header.titles:
@@ -129,10 +138,10 @@ class _Builder:
             first_of = self.table.distinct[name].setdefault
             self.table.columns[name] += map(first_of, columns[at], columns[at])
 
-    def _if_all_usual(self, rows: Sequence[Sequence[Cell]]) -> list[tuple[Cell, ...]] | None:
+    def _if_all_usual(self, rows: Sequence[Sequence[Cell]]) -> Sequence[Sequence[Cell]] | None:
         """The columns, unless some row needs a closer look."""
         try:
-            columns = list(zip(*rows, strict=True))
+            columns = rows.columns if isinstance(rows, Grid) else list(zip(*rows, strict=True))
         except ValueError:
             return None
         if len(columns) < self._width or any(map(any, columns[self._width :])):
