@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from settlement.swift.field_rules import Check, checker
@@ -99,17 +99,35 @@ class Grammar:
         repeating = [sequence for sequence in slot.path if sequence.repeats]
         return self._first(repeating[0], "") if repeating else slot
 
-    def compose(self, placed: Iterable[PlacedField]) -> Pairs:
+    def compose(self, placed: Iterable[tuple[str, str, str]]) -> Pairs:
         """The fields in the layout's order, with the fields that open their sequences."""
-        fields, sequence = [], None
-        for address, tag, value in sorted(placed, key=lambda each: self._order[each.address]):
-            slot = self.slots[address]
-            if slot.path[0] is not sequence:
-                sequence = slot.path[0]
-                fields.append((f"15{sequence.id}", ""))
-            if not slot.is_opener:
-                fields.append((tag, value))
-        return tuple(fields)
+        given = list(placed)
+        openers, order = _arrangement(self, tuple([address for address, _, _ in given]))
+        fields = [(tag, value) for _, tag, value in given]
+        fields += openers
+        return tuple([fields[at] for at in order])
+
+    def rank(self, address: str) -> int:
+        return self._order[address]
+
+
+@lru_cache(maxsize=512)
+def _arrangement(grammar: Grammar, addresses: tuple[str, ...]) -> tuple[Pairs, tuple[int, ...]]:
+    """The openers that these fields need, and the order of all, numbering the openers last.
+
+    A sender's messages have few different sets of fields, so each is worked out once.
+    """
+    openers: list[tuple[str, str]] = []
+    order, sequence = [], None
+    for at in sorted(range(len(addresses)), key=lambda at: grammar.rank(addresses[at])):
+        slot = grammar.slots[addresses[at]]
+        if slot.path[0] is not sequence:
+            sequence = slot.path[0]
+            order.append(len(addresses) + len(openers))
+            openers.append((f"15{sequence.id}", ""))
+        if not slot.is_opener:
+            order.append(at)
+    return tuple(openers), tuple(order)
 
 
 def _slots(items: tuple[Field | Sequence, ...], path: tuple[Sequence, ...]) -> Iterator[Slot]:
