@@ -1,5 +1,6 @@
 """`calendar`, `net` and `limits`: commands that need no database and send nothing."""
 
+import gc
 import json
 import sys
 from collections import Counter
@@ -11,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from settlement.cli.books import ConfirmPrices, open_book
+from settlement.cli.books import ConfirmPrices, tell_of
 from settlement.cli.options import AsJson, BookFolder, Month, checked_month
 from settlement.cli.outputs import output_folder, write_messages, write_reports, write_table
 from settlement.cli.progress import progress
@@ -23,7 +24,8 @@ from settlement.domain.fx.netting import ExpiryRun, run_expiry
 from settlement.domain.fx.products import standard_listings
 from settlement.domain.fx.references import message_reference
 from settlement.domain.fx.settings import Limits
-from settlement.intake import read_settings
+from settlement.intake import read_book, read_settings
+from settlement.intake.book import no_collections
 from settlement.reports import Report, ce050, ce051, ce055
 from settlement.reports.tables import INSTRUCTION_COLUMNS, instruction_row
 from settlement.swift.deals import advice, confirmation, write_deal
@@ -81,7 +83,7 @@ def net(
     """
     with progress() as show:
         show(f"Reading {folder}")
-        book = open_book(folder, expiry, confirm_prices)
+        book = _open_to_net(folder, expiry, confirm_prices)
         show(f"Netting {len(book.positions):,} positions")
         run = run_expiry(book)
         with output_folder(out) as draft:
@@ -92,6 +94,17 @@ def net(
     _print_run(book, run)
     print(f"\nWrote instructions.csv, {messages:,} messages and {reports:,} reports to {out}")
     print("This was a dry run: nothing was sent.")
+
+
+def _open_to_net(
+    folder: Path, month: str | None, confirm_prices: bool, day: date | None = None
+) -> Book:
+    """As `open_book`, but series by series: no net depends on the order of the rows."""
+    with no_collections():
+        loaded = read_book(folder, month, confirm_prices=confirm_prices, day=day, keep_order=False)
+        gc.freeze()  # the book lives as long as the command, so the collector need not visit it
+    tell_of("warning", loaded.warnings)
+    return loaded.book
 
 
 def _messages(book: Book, run: ExpiryRun, show: Show) -> Iterator[tuple[str, str, bytes]]:
@@ -148,7 +161,7 @@ def limits(
     day = on.date()
     with progress() as show:
         show(f"Reading {folder}")
-        book = open_book(folder, None, confirm_prices, day=day)
+        book = _open_to_net(folder, None, confirm_prices, day)
         show(f"Projecting {len(book.positions):,} positions")
         measured = exposures(book, day)
         if out:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from io import FileIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -54,10 +55,16 @@ def _write_all(folder: Path, files: Iterable[tuple[str, bytes]]) -> int:
     folder.mkdir(exist_ok=True)
     count = 0
     for name, content in files:
-        with open(f"{folder}/{name}", "wb") as file:  # noqa: PTH123, pathlib doubles the cost
-            file.write(content)
+        _write_file(f"{folder}/{name}", content)
         count += 1
     return count
+
+
+def _write_file(path: str, content: bytes) -> None:
+    """Unbuffered and without pathlib, as both cost more than writing a message does."""
+    with FileIO(path, "w") as file:
+        while content:
+            content = content[file.write(content) :]
 
 
 def _publish(draft: Path, target: Path, replace_last_run: bool) -> None:

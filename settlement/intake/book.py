@@ -11,7 +11,7 @@ from pathlib import Path
 from settlement.domain.calendar import CalendarError
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
-from settlement.domain.fx.exercise import refusals
+from settlement.domain.fx.exercise import refusals_among
 from settlement.domain.fx.prices import MissingPrice, contradicted_prices, prices_of
 from settlement.domain.fx.settings import Limits
 from settlement.domain.reference_data import ReferenceData
@@ -47,16 +47,18 @@ def read_book(
     confirm_prices: bool = False,
     day: date | None = None,
     need_prices: bool = True,
+    keep_order: bool = True,
 ) -> Loaded:
     """One month of the book, or a BookError with all of its faults.
 
     Without `month`: the front month on `day`, or else the earliest month with positions.
     `day` is the day whose reference rate checks the prices, by default the expiry day.
     Without `need_prices`, a missing final settlement price is only a warning.
+    Without `keep_order`, the positions come series by series, which is quicker to read and to net.
     """
     findings = Findings()
-    with _no_collections():
-        draft = _Draft(Folder(folder, findings), month, day, findings)
+    with no_collections():
+        draft = _Draft(Folder(folder, findings), month, day, findings, keep_order)
         draft.check_members()
         if expiry := draft.expiry():
             draft.check_missing_prices(need_prices)
@@ -90,7 +92,7 @@ def read_reference_data(folder: Path) -> tuple[ReferenceData, list[Fault]]:
 
 
 @contextmanager
-def _no_collections() -> Iterator[None]:
+def no_collections() -> Iterator[None]:
     """Positions form no cycles, yet the collector would go over them again and again."""
     enabled = gc.isenabled()
     gc.disable()
@@ -105,7 +107,12 @@ class _Draft:
     """A book that may have faults, with the place that each of its parts came from."""
 
     def __init__(
-        self, folder: Folder, month: str | None, day: date | None, findings: Findings
+        self,
+        folder: Folder,
+        month: str | None,
+        day: date | None,
+        findings: Findings,
+        keep_order: bool,
     ) -> None:
         self._folder, self._findings, self._names = folder, findings, dict[str, str]()
         self._settings_file = SettingsFile(folder.settings, findings)
@@ -117,7 +124,8 @@ class _Draft:
         self._roster = roster = read_roster(folder, findings)
         known = Known(settings, roster.ids)
         self._accounts = read_accounts(self._file("accounts"), known, roster.members, findings)
-        self._held = held = read_positions(folder.required("positions"), month, known, findings)
+        positions = folder.required("positions")
+        self._held = held = read_positions(positions, month, known, findings, keep_order)
         self._market = market = Market(held.month, known, findings, held.months)
         market.read_prices(self._file("prices"))
         market.read_trades(self._file("trades"))
@@ -301,7 +309,7 @@ class _Draft:
             self._findings.warn(place, problem, "The given price is used: check that it is today's")
 
     def warn_of_refusals(self) -> None:
-        for refusal in refusals(self.book):
+        for refusal in refusals_among(self.book, self._held.by_series):
             asked = refusal.request
             self._findings.warn(
                 self._requests.places[asked],

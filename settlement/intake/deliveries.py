@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
+from operator import itemgetter
 
-from settlement.domain.fx.book import Book, Series
+from settlement.domain.fx.book import Book, Position, Series
 from settlement.domain.fx.capacity import Excess, Size, TooLarge, excesses
 from settlement.domain.fx.instruction import Kind
 from settlement.domain.fx.netting import run_expiry
@@ -92,7 +93,7 @@ def _worst_cases(book: Book, held: Holdings, prices: Prices) -> Iterator[Size]:
     """Each clearing member's net in futures, and both ends of each net in options."""
     clearer = {member.id: member.clearing_member for member in book.members.values()}
     longs, shorts = Counter[tuple[str, Series]](), Counter[tuple[str, Series]]()
-    for member, _, series, long, short in book.positions:
+    for _, (member, _, series, long, short) in _in_file_order(held):
         longs[clearer[member], series] += long
         shorts[clearer[member], series] += short
     ends = Counter[tuple[str, Terms, int]]()
@@ -120,8 +121,13 @@ def _of_the_run(book: Book) -> Sequence[Excess]:
 def _largest_rows(book: Book, held: Holdings, prices: Prices) -> dict[tuple[str, Terms], int]:
     """The line of the largest position in each net, which is the likeliest to be mistyped."""
     terms = {series: _terms(book, series, prices) for series in held.series}
-    rows = zip(book.positions, held.lines, strict=True)
+    rows = sorted(_in_file_order(held), key=lambda row: max(row[1].long, row[1].short))
     return {
         (book.members[position.member].clearing_member, terms[position.series]): line
-        for position, line in sorted(rows, key=lambda row: max(row[0].long, row[0].short))
+        for line, position in rows
     }
+
+
+def _in_file_order(held: Holdings) -> list[tuple[int, Position]]:
+    """With their lines. A fault then names the same row however the positions are kept."""
+    return sorted(zip(held.lines, held.positions, strict=True), key=itemgetter(0))

@@ -1,11 +1,12 @@
 """Positions. There can be millions, so the work goes by column and by distinct cell."""
 
 import re
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import chain, compress, repeat
+from itertools import chain, compress
 from operator import and_, attrgetter, or_
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,6 +22,7 @@ from settlement.intake.rows import (
     rows_of,
     warn_of_lost_months,
 )
+from settlement.intake.series_rows import SeriesRows, by_number, is_held
 from settlement.intake.tables import cells
 from settlement.intake.tables.cells import Cell, Doubt
 from settlement.intake.tables.headers import Layout
@@ -50,6 +52,7 @@ class Holdings:
     products: set[tuple[str, str]] = field(default_factory=set)  # member, product
     other_months: dict[str, int] = field(default_factory=dict)  # the positions seen in each
     other_rows: Table | None = None  # those positions, unchecked
+    by_series: dict[Series, list[Position]] = field(default_factory=dict)  # with rows of zeros
 
     @property
     def months(self) -> Collection[str] | None:
@@ -70,7 +73,7 @@ class Holdings:
 
 
 def read_positions(
-    path: Path | None, month: str | None, known: Known, findings: Findings
+    path: Path | None, month: str | None, known: Known, findings: Findings, keep_order: bool = True
 ) -> Holdings:
     table = read_table(path, _LAYOUT, findings)
     if table is None:
@@ -80,7 +83,7 @@ def read_positions(
     elsewhere = {cell: each for cell, each in months.items() if each != month}
     other_rows = _positions_in(table, elsewhere) if elsewhere else None
     table = rows_of(table, months, month)
-    holdings = _holdings(table, month, known, findings)
+    holdings = _holdings(table, month, known, findings, keep_order)
     if other_rows and month:
         seen = Counter(map(elsewhere.__getitem__, other_rows.columns["expiry"]))
         holdings.other_rows, holdings.other_months = other_rows, dict(sorted(seen.items()))
@@ -105,7 +108,9 @@ def _positions_in(table: Table, months: Collection[Cell]) -> Table:
     return table.only(list(map(and_, in_months, map(or_, longs, shorts))))
 
 
-def _holdings(table: Table, month: str | None, known: Known, findings: Findings) -> Holdings:
+def _holdings(
+    table: Table, month: str | None, known: Known, findings: Findings, keep_order: bool
+) -> Holdings:
     rows = _Rows(table, known, findings)
     holdings = Holdings(month, table.file)
     if not findings.has_enough(table.file):
@@ -113,20 +118,8 @@ def _holdings(table: Table, month: str | None, known: Known, findings: Findings)
         rows.check_subtotals()
         rows.add_up(holdings)
     if not findings.has_faults(table.file):
-        holdings.positions = rows.positions()
-        all_held = len(holdings.positions) == len(table.lines)
-        holdings.lines = table.lines if all_held else rows.lines_held()
+        rows.make_positions(holdings, keep_order)
     return holdings
-
-
-@dataclass(slots=True)
-class _Interest:
-    """One series, added up."""
-
-    long: int = 0
-    short: int = 0
-    complete: bool = True  # every row's contracts could be read
-    first_lines: dict[str | None, int] = field(default_factory=dict)  # by member
 
 
 class _Rows:
@@ -140,6 +133,8 @@ class _Rows:
         self._series, self._numbers = _numbered_series(table, known, findings)
         self._longs = self._values("long", table.numbers.count)
         self._shorts = self._values("short", table.numbers.count)
+        columns = self._members, self._accounts, self._longs, self._shorts
+        self._by_series = by_number(self._numbers, len(self._series), *columns)
 
     def _values(self, name: str, parse: Callable[[Cell], V]) -> list[V | None]:
         parsed = parse_column(self._table, name, parse, self._findings)
@@ -161,8 +156,7 @@ class _Rows:
         return zip(self._members, self._accounts, self._numbers, strict=True)
 
     def check_repeats(self) -> None:
-        # Distinct hashes prove distinct rows, in half the memory that the rows would take.
-        if len(set(map(hash, self._keys()))) == len(self._numbers):
+        if not any(rows.has_repeats() for rows in self._by_series):
             return
         first: dict[object, int] = {}
         for row, key in enumerate(self._keys()):
@@ -194,29 +188,26 @@ class _Rows:
                 else:
                     self._findings.warn(place, f"{problem}, but is read as an account", remedy)
 
-    def _open_interest(self) -> list[_Interest]:
-        totals = [_Interest() for _ in self._series]
-        columns = self._table.lines, self._numbers, self._members, self._longs, self._shorts
-        for line, number, member, long, short in zip(*columns, strict=True):
-            total = totals[number]
-            if long is None or short is None:
-                total.complete = False
-            elif long or short:
-                total.long += long
-                total.short += short
-            else:
-                continue
-            if member not in total.first_lines:
-                total.first_lines[member] = line
-        return totals
+    def _first_lines(self, wanted: int) -> dict[int, int]:
+        """By its number, the line on which each of the `wanted` series is first held."""
+        lines: dict[int, int] = {}
+        columns = self._table.lines, self._numbers, self._longs, self._shorts
+        for line, number, long, short in zip(*columns, strict=True):
+            if number not in lines and is_held(long, short):
+                lines[number] = line
+                if len(lines) == wanted:
+                    break
+        return lines
 
     def add_up(self, holdings: Holdings) -> None:
-        for series, total in zip(self._series, self._open_interest(), strict=True):
-            if not series or not total.first_lines:
+        totals = [rows.interest() for rows in self._by_series]
+        lines = self._first_lines(wanted=sum(bool(total.members) for total in totals))
+        for number, (series, total) in enumerate(zip(self._series, totals, strict=True)):
+            if not series or not total.members:
                 continue
-            holdings.series[series] = Place(self._table.file, min(total.first_lines.values()))
+            holdings.series[series] = Place(self._table.file, lines[number])
             holdings.open_interest[series] = total.long
-            holdings.products.update((who, series.product) for who in total.first_lines if who)
+            holdings.products.update((who, series.product) for who in total.members if who)
             if total.complete and total.long != total.short:
                 self._findings.fault(
                     holdings.series[series],
@@ -225,15 +216,26 @@ class _Rows:
                     "Look for a missing or wrong row of this series, whose first row this is",
                 )
 
-    def positions(self) -> list[Position]:
-        series = map(self._series.__getitem__, self._numbers)
-        columns = self._members, self._accounts, series, self._longs, self._shorts
-        held = map(or_, self._longs, self._shorts)
-        rows: Iterator[Any] = compress(zip(*columns, strict=True), held)
-        return list(map(tuple.__new__, repeat(Position), rows))  # Position() would run in Python
+    def make_positions(self, holdings: Holdings, keep_order: bool) -> None:
+        # They are made series by series, so that netting finds them side by side in memory.
+        made = list(map(SeriesRows.positions, self._by_series, self._series))
+        holdings.by_series = {s: rows for s, rows in zip(self._series, made, strict=True) if s}
+        if keep_order:
+            waiting = list(map(iter, made))
+            positions = [next(waiting[number]) for number in self._numbers]
+            lines = self._table.lines
+        else:
+            positions, lines = list(chain.from_iterable(made)), self._lines_by_series()
+        if not all(map(or_, self._longs, self._shorts)):
+            held = [position.long or position.short for position in positions]
+            positions, lines = list(compress(positions, held)), list(compress(lines, held))
+        holdings.positions, holdings.lines = positions, lines
 
-    def lines_held(self) -> list[int]:
-        return list(compress(self._table.lines, map(or_, self._longs, self._shorts)))
+    def _lines_by_series(self) -> Sequence[int]:
+        grouped = [array("I") for _ in self._series]
+        for number, line in zip(self._numbers, self._table.lines, strict=True):
+            grouped[number].append(line)
+        return array("I", b"".join(grouped))
 
 
 def _numbered_series(

@@ -1,10 +1,12 @@
 """Which long options are exercised: by their threshold, then by the holder's requests."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import compress, count
+from operator import attrgetter
 
 from settlement.domain.fx.book import Book, ExerciseRequest, Position, Series
 from settlement.domain.fx.calendar import Calendar
@@ -13,6 +15,7 @@ from settlement.domain.fx.products import Listing
 from settlement.domain.money import ZERO
 
 Holder = tuple[str, str]  # member, account
+_MEMBER = attrgetter("member")
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,9 +53,15 @@ def refusals(book: Book) -> list[Refusal]:
     for position in book.positions if askers else ():
         if position.member in askers.get(position.series, ()) and position.series.put_call:
             held[position.series].append(position)
-    exercise = Exercise(book)
+    return refusals_among(book, held)
+
+
+def refusals_among(book: Book, held: Mapping[Series, Sequence[Position]]) -> list[Refusal]:
+    """As `refusals`, for a caller that has the book's positions by series already."""
+    exercise, asked = Exercise(book), {request.series for request in book.exercises}
     for series, positions in held.items():
-        exercise.decide(series, positions)
+        if series.put_call and series in asked:
+            exercise.decide(series, positions)
     return exercise.refusals()
 
 
@@ -83,8 +92,10 @@ class Exercise:
         exercised = self._automatic(series, positions, amount or ZERO)
         requests = self._requests.get(series, {})
         members = {member for member, _ in requests}
-        for row, p in enumerate(positions if members else ()):
-            if p.member in members and p.long and (asked := requests.pop(p[:2], None)):
+        might_ask = map(members.__contains__, map(_MEMBER, positions)) if members else ()
+        for row in compress(count(), might_ask):
+            p = positions[row]
+            if p.long and (asked := requests.pop(p[:2], None)):
                 exercised[row] = self._apply(asked, p.long, exercised[row], amount is not None)
         return exercised
 
