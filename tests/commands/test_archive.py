@@ -123,7 +123,8 @@ def shell(finished, tmp_path):
     return Shell(finished, tmp_path)
 
 
-def test_bodies_move_to_a_file_that_the_history_vouches_for(shell):
+def test_bodies_move_to_a_file_that_the_history_vouches_for(shell, monkeypatch):
+    monkeypatch.setattr(archive, "_LARGE", 1000)
     before, head = shell.messages(), shell("audit", "verify").split()[-1]
     told = shell.archive()
     (file,) = shell.files()
@@ -252,13 +253,12 @@ def test_a_default_does_not_keep_an_expiry_open_for_ever(load_expiry, tmp_path):
     assert filed(move(expiry, tmp_path))
 
 
-@pytest.fixture(
-    params=["sqlite", pytest.param("postgresql", marks=[pytest.mark.database, pytest.mark.long])]
-)
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.database)])
 def database(request):
     return request.getfixturevalue("postgres_url") if request.param == "postgresql" else None
 
 
+@pytest.mark.long
 def test_late_news_about_an_archived_expiry_pays_nothing_twice(load_expiry, database, tmp_path):
     expiry = load_expiry(BOOK, scenario={"members": {"BIRLO": NEVER}}, database=database)
     finish(expiry)

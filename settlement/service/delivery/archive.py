@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import timedelta
 from pathlib import Path
 
-from sqlalchemy import ColumnElement, bindparam, select, true, update
+from sqlalchemy import ColumnElement, bindparam, func, select, true, update
 
 from settlement.notices import Order
 from settlement.service.delivery.finished_expiries import last_value_date, still_open, subjects_of
@@ -24,7 +24,7 @@ WRITTEN, FINISHED = "archive.written", "archive.finished"
 # A reversal or an operator can reopen an expiry, and then the service reads these and sends them
 # again. So they are copied to the file, and stay in the database too.
 _STAYING = ("MT300", "MT304", "pacs.009", "pacs.010", Order.TYPE)
-_ROWS_READ_AT_ONCE = 25  # few, because a report can have many megabytes
+_LARGE = 50_000  # bytes; such bodies are read one at a time, as a report can have many megabytes
 _BATCH_ROWS, _BATCH_BYTES = 1000, 4_000_000
 # A body goes only if it is the very one that the file holds.
 _REMOVE = {
@@ -137,9 +137,14 @@ def _messages(work: Work, month: str) -> Iterator[Record]:
         "received": received.order_by(InboxRow.received_at, InboxRow.digest),
     }
     for way, query in queries.items():
-        streamed = query.execution_options(yield_per=_ROWS_READ_AT_ONCE)
-        with work.session.connection().execute(streamed) as rows:
-            yield from ({"way": way, **row._asdict()} for row in rows)
+        is_large = func.length(query.selected_columns.body) > _LARGE
+        for streamed in (
+            query.where(~is_large).execution_options(yield_per=_BATCH_ROWS),
+            # To sort these, SQLite would hold them all in memory.
+            query.where(is_large).order_by(None).execution_options(yield_per=1),
+        ):
+            with work.session.connection().execute(streamed) as rows:
+                yield from ({"way": way, **row._asdict()} for row in rows)
 
 
 def _moves(record: Record) -> bool:
