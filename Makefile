@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv-lowest
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo console test test-long lint faults seeds benchmarks pins
+.PHONY: demo console test test-long test-lowest lint faults seeds benchmarks pins
 
 demo: .venv/installed
 	@$(BIN)/fxsettle demo
@@ -16,7 +17,14 @@ test: .venv/installed-dev
 	$(PYTEST) -m "not long" $(ARGS)
 
 test-long: .venv/installed-dev
-	$(PYTEST) -m long $(ARGS)
+	$(PYTEST) -m "long and not lowest" $(ARGS)
+
+# The lowest version of each library that pyproject.toml names, in an environment of its own.
+test-lowest: .venv/installed-dev
+	$(BIN)/uv venv -q --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install -q --python $(LOWEST) --resolution lowest-direct \
+	  -r pyproject.toml --extra testing 'httpx>=0.27' 'hypothesis>=6.100' 'openpyxl>=3.1'
+	$(LOWEST)/bin/pytest -q tests/test_lowest_versions.py $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
