@@ -41,7 +41,7 @@ services:
     command: [sh, /deploy/setup.sh, /rehearsal, rabbitmq, "5672"]
 
   rabbitmq:
-    image: rabbitmq:4.1
+    image: rabbitmq:4.4
     hostname: rabbitmq  # its data is kept under this name
     user: rabbitmq  # a health check run as root can create a cookie that the server cannot read
     depends_on:
