@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from settlement.domain.fx.book import Position, Series
 from settlement.intake import limits
 from settlement.intake.faults import Findings, Place, Unreadable
+from settlement.intake.positions.series_rows import SeriesRows, by_number, is_held
 from settlement.intake.rows import (
     Context,
     Known,
@@ -22,7 +23,6 @@ from settlement.intake.rows import (
     rows_of,
     warn_of_lost_months,
 )
-from settlement.intake.series_rows import SeriesRows, by_number, is_held
 from settlement.intake.tables import cells
 from settlement.intake.tables.cells import Cell, Doubt
 from settlement.intake.tables.headers import Layout
