@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from io import FileIO
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,7 @@ from settlement.reports.tables import csv_text
 
 # Lists what the last run wrote. Nothing else is ever deleted.
 MANIFEST = ".fxsettle-files"
+_BATCH_MESSAGES = 500
 
 
 class OutputError(SettlementError):
@@ -44,7 +46,13 @@ def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[objec
 def write_messages(folder: Path, messages: Iterable[tuple[str, str, bytes]]) -> int:
     """Takes type (`MT300`), reference and body. Returns how many there were."""
     files = ((f"{type}-{reference}.fin", body) for type, reference, body in messages)
-    return _write_all(folder / "messages", files)
+    return _write_all(folder / "messages", _made_ahead(files))
+
+
+def _made_ahead(files: Iterator[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
+    """Rendering and creating files both slow down when they take turns at every message."""
+    while batch := list(islice(files, _BATCH_MESSAGES)):
+        yield from batch
 
 
 def write_reports(folder: Path, reports: Iterable[Report]) -> int:

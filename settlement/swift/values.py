@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from settlement.domain.money import Money
 
@@ -27,6 +28,7 @@ def write_money(money: Money) -> str:
     return f"{money.currency}{whole},{fraction}"
 
 
+@lru_cache(maxsize=256)  # an expiry has few dates
 def write_date(day: date) -> str:
     return day.isoformat().replace("-", "")
 
@@ -45,7 +47,11 @@ def rate_digits(rate: str) -> str:
 
 def common_reference(sender: str, receiver: str, rate: str) -> str:
     """Field 22C, the same for both sides of a deal."""
-    first, second = bank_code(sender), bank_code(receiver)
-    if not in_order(first, second):
-        first, second = second, first
+    first, second = _ordered_codes(sender, receiver)
     return f"{first}{rate_digits(rate)}{second}"
+
+
+@lru_cache(maxsize=4096)
+def _ordered_codes(sender: str, receiver: str) -> tuple[str, str]:
+    first, second = bank_code(sender), bank_code(receiver)
+    return (first, second) if in_order(first, second) else (second, first)

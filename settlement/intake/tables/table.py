@@ -22,6 +22,7 @@ from settlement.intake.tables.text import read_bytes, warn_of_code_page
 from settlement.intake.tables.totals import LABELS, Total, check_totals, is_total
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_REMEMBERED_CELLS = 10_000
 
 
 @dataclass
@@ -106,6 +107,7 @@ class _Builder:
         self._first = min(self._ours.values())
         self._width = max(at for at, cell in enumerate(header.cells) if str(cell).strip()) + 1
         self._unusual = {"", str(header.cells[self._first]).strip(), *LABELS}
+        self._usual: set[Cell] = set()
         # A row of totals leaves one of these empty. Only contracts can be added up.
         has_counts = not self._ours.keys().isdisjoint(COUNTS)
         self._needed = {name for name in layout.required if has_counts and name not in COUNTS}
@@ -135,8 +137,7 @@ class _Builder:
             columns = list(zip(*(row for _, row in kept), strict=True))
         self._lines.extend(lines)
         for name, at in self._ours.items() if lines else ():
-            first_of = self.table.distinct[name].setdefault
-            self.table.columns[name] += map(first_of, columns[at], columns[at])
+            self.table.columns[name] += _shared(columns[at], self.table.distinct[name])
 
     def _if_all_usual(self, rows: Sequence[Sequence[Cell]]) -> Sequence[Sequence[Cell]] | None:
         """The columns, unless some row needs a closer look."""
@@ -148,8 +149,16 @@ class _Builder:
             return None
         if not all(all(columns[self._ours[name]]) for name in self._needed):
             return None
-        firsts = map(str.strip, map(str, set(columns[self._first])))
-        return columns if self._unusual.isdisjoint(firsts) else None
+        return columns if self._start_as_usual(columns[self._first]) else None
+
+    def _start_as_usual(self, firsts: Sequence[Cell]) -> bool:
+        if self._usual.issuperset(firsts):
+            return True
+        if not self._unusual.isdisjoint(map(str.strip, map(str, set(firsts)))):
+            return False
+        if len(self._usual) < _REMEMBERED_CELLS:
+            self._usual.update(firsts)
+        return True
 
     def _fits(self, line: int, row: Sequence[Cell]) -> bool:
         """In CSV, a cell too many means that the others may have shifted: `FCEU,1,0968`."""
@@ -201,6 +210,14 @@ class _Builder:
         if found := is_total(cells, row):
             self.totals.append(Total(line, rows_above, cells))
         return found
+
+
+def _shared(cells: Sequence[Cell], distinct: dict[Cell, Cell]) -> Iterable[Cell]:
+    """Each cell as the first that is equal to it, so that a million need the memory of a few."""
+    first = cells[0]
+    if first == cells[-1] and cells.count(first) == len(cells):
+        return [distinct.setdefault(first, first)] * len(cells)
+    return map(distinct.setdefault, cells, cells)
 
 
 def _refuse_long_cells(table: Table) -> None:
