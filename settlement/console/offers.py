@@ -54,8 +54,10 @@ def for_case(case: CaseRow) -> list[Offer]:
         Payments.booking_unclear.name: [
             Offer("attach", subject),
             *_record(subject, "unrelated", "not_booked"),
+            *(_record(subject, "booked") if "`booked`" in case.reason else ()),
         ],
         Payments.valued_later.name: [Offer("hold", member)] if member else [],
+        Payments.other_entries.name: [Offer("attach", subject)],
         Payments.not_on_statement.name: _record(subject, "booked", "not_booked"),
         Payments.late_money.name: _record(subject, "returned"),
         Payments.claim.name: _record(subject, "paid"),

@@ -81,8 +81,9 @@ class Store:
         """Safe to show."""
         if self.is_sqlite:
             return self.url.database or "in memory"
-        hosts = {"host": self.url.query["host"]} if "host" in self.url.query else {}
-        return self.url.set(drivername="postgresql", query=hosts).render_as_string()
+        url = self.url.set(drivername="postgresql", query={})
+        hosts = str(self.url.query.get("host", ""))
+        return url.render_as_string() + (f" on {hosts}" if "," in hosts else "")
 
     @property
     def file(self) -> Path | None:

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from sqlalchemy import ColumnElement, select
 
 from settlement.errors import SettlementError
+from settlement.service.delivery import deals
 from settlement.service.delivery.fin_messages import name_of
 from settlement.service.engine.transaction import Work
+from settlement.service.payments.bookings import deciding
+from settlement.service.payments.bookings.booking import told
 from settlement.store.tables import (
     BatchRow,
     ChargeRow,
@@ -97,6 +100,10 @@ def _find(work: Work, reference: str) -> tuple[Sequence[InstructionRow], Sequenc
 def _subject_of(work: Work, reference: str) -> str:
     if name := name_of(reference):
         return name.instruction
+    if booking := deciding.find(work, reference):
+        if not (work.session.get(PaymentRow, booking.subject) or deals.find(work, booking.subject)):
+            raise UnknownReference(f"{reference} is for no payment of ours: {told(booking)}")
+        return booking.subject
     theirs = select(InboxRow.subject).where(InboxRow.reference == reference)
     ours = select(OutboxRow.subject).where(OutboxRow.reference == reference)
     return work.session.scalar(theirs) or work.session.scalar(ours) or reference

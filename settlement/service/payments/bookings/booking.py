@@ -157,6 +157,8 @@ def goes_forwards(booking: BookingRow, payment: PaymentRow) -> bool:
 def told(booking: BookingRow) -> str:
     """The beginning of a sentence about it."""
     if channel(booking) == ON_THE_ACCOUNT:
-        return f"the bank books {booking.money} ({booking.direction}) for {booking.subject}"
+        way = "as coming in" if booking.direction == "CRDT" else "as going out"
+        named = "with" if booking.subject == NO_REFERENCE else "for"
+        return f"the bank books {booking.money} {way} {named} {booking.subject}"
     amount = f" {booking.money} of" if booking.amount else ""
     return f"the bank {_VERBS[booking.forms[0]]}{amount} {booking.subject}"

@@ -100,7 +100,7 @@ def _wait(work: Work, booking: BookingRow, payment: PaymentRow | None) -> None:
     run, member = (payment.run, payment.member) if payment else ("", None)
     begins = versions.in_force(work).days.at(day, time(0))
     work.schedule(Step.VALUE_DATE, run, day, begins, booking.reference)
-    reason = f"{told(booking)}, for value {day}. It counts from then, as {booking.reference}"
+    reason = f"{told(booking)}, for value {day}. It does not count until then"
     work.record(booking.subject, "bank.waiting", reason, member)
     sent = payment and repeats.last_sent(work, payment)
     if not payment or day > (sent or payment).value_date:
@@ -153,7 +153,10 @@ def _take_back(work: Work, booking: BookingRow, payment: PaymentRow, by_hand: bo
 
 def _doubt_the_record(work: Work, refusal: BookingRow, payment: PaymentRow) -> None:
     """It may have been paid in another way. The member is held only if that keeps money in."""
-    reason = f"{told(refusal)}, which an operator has recorded as paid. That record stands so far"
+    reason = (
+        f"{told(refusal)}, which an operator has recorded as paid. If it was paid in another way, "
+        "record this as `unrelated`. If not, attach it to that payment, which is then open again"
+    )
     questions.open_booking_case(work, Kind.booking_unclear, refusal, reason, payment)
     withheld = (
         PaymentRow.direction == "credit",

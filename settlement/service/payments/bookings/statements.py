@@ -48,13 +48,13 @@ def _name(page: Page) -> str:
 def _report_strays(work: Work, page: Page, strays: list[BookingRow]) -> None:
     """Treasury's own transfers are among them, so they get one case together."""
     if strays:
-        each = [f"{b.reference} {b.money} ({b.direction}) for {b.subject}" for b in strays]
+        each = [f"{booking.reference}: {told(booking)}" for booking in strays]
         open_case(
             work,
             Kind.other_entries,
             strays[0].reference,
             f"{_name(page)} has {count(len(strays), 'booking')} for no payment of ours, "
-            f"now in suspense: {some(each, 10, '; ')}",
+            f"now in suspense, the last as {strays[-1].reference}. {some(each, 10, '; ')}",
             amounts=[
                 Money(abs(total.amount), total.currency)
                 for total in net_by_currency(Money(b.signed, b.currency) for b in strays)

@@ -158,7 +158,8 @@ class Taking:
         is_numbered_alike = ids(booking, Id.NUMBER) & ids(earlier, Id.NUMBER)
         if self._has_room(booking) and payment and match.verdict == Verdict.PROBABLY_NEW:
             self._place(booking, found)
-            why = f"which is counted, though it may be {earlier.reference} again: that had no id"
+            why = f"which is counted, though it may be {earlier.reference} again. "
+            why += "If it is a second payment, record it as `booked`"
             questions.ask(self._work, booking, why, [payment])
             questions.hold_for(self._work, booking, payment.member)
         elif self._has_room(booking):
@@ -192,6 +193,7 @@ class Taking:
         self._work.session.add(booking)
         self._work.session.flush()
         self._met.add(booking)
+        self._work.record(booking.reference, "bank.reported", told(booking))
         references.remember(self._work, booking.subject, ids(booking, *TELLING), is_ours=False)
 
     def _place(self, booking: BookingRow, found: Found) -> None:
@@ -212,7 +214,7 @@ class Taking:
         )
         if about:
             is_total = "which is the total of a batch whose parts it does not give"
-            why = is_total if found.subject else "which does not name one payment of ours"
+            why = is_total if found.subject else "and we cannot tell which payment that is"
             questions.ask(work, booking, why, about)
         elif booking.forms[0] == Form.STATEMENT:
             self.strays.append(booking)
