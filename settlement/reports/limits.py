@@ -58,19 +58,20 @@ def _limits(exposure: Exposure, xml: Writer) -> None:
 def _currencies(exposure: Exposure, xml: Writer) -> None:
     for short in exposure.net_short:
         xml.record("netShortRec", currTypCod=short.currency, netShortAmnt=short.plain)
-    for currency in sorted({net.pay.currency for net in exposure.nets if net.contracts} - {EUR}):
+    paid = (net.quote if net.contracts > 0 else net.base for net in exposure.nets if net.contracts)
+    for currency in sorted({money.currency for money in paid} - {EUR}):
         rate = exposure.valuation.per_eur[currency].normalize()
         xml.record("fxRatesRec", ccyPair=f"{EUR}/{currency}", exchRat5=f"{rate:f}")
 
 
 def _detail(book: Book, exposure: Exposure, net: Net, xml: Writer) -> None:
-    listing = book.settings.pairs[net.pair]
+    listing, pay = book.settings.pairs[net.pair], net.pay
     xml.record(
         "futStlmtDtlsRec",
         prodId=listing.future if net.kind == "futures" else listing.option,
         stlmRat=f"{net.rate:f}",
         netQty=str(net.contracts),
-        currTypCod=net.pay.currency,
-        payAmnt=net.pay.plain,
-        payAmntEur=f"{exposure.valuation.total_eur([net.pay]):f}",
+        currTypCod=pay.currency,
+        payAmnt=pay.plain,
+        payAmntEur=f"{exposure.valuation.total_eur([pay]):f}",
     )

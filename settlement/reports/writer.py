@@ -1,15 +1,18 @@
-"""What the three reports share: the name, the header, and XML written as it goes."""
+"""What the three reports share: the name, the header, and XML written as it goes.
+
+It is written as text: building elements took most of the time of a limit test.
+"""
 
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
-from io import BytesIO
+from functools import cache
+from io import StringIO
 from pathlib import Path
-from typing import Any
-
-from lxml import etree
+from typing import TextIO
+from xml.sax.saxutils import escape
 
 from settlement.domain.fx.book import Book
 from settlement.domain.members import Member
@@ -20,6 +23,7 @@ _TITLES = {
     "CE055": "FX Settlement Limit",
 }
 _NOT_PRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+")
+_PLAIN = re.compile("[ -%'-;=?-~]*")  # printable ASCII without markup
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,36 +45,38 @@ def printable(text: str) -> str:
 
 
 class Record:
-    """An element of plain fields. Filling one again is far quicker than building another."""
+    """An element of plain fields."""
 
     def __init__(self, tag: str, *names: str) -> None:
-        self.element = etree.Element(tag)
-        self.element.tail = "\n"
-        self._fields = [etree.SubElement(self.element, name) for name in names]
+        self._form = f"<{tag}>{_form_of(*names)}</{tag}>\n"
 
-    def filled(self, *values: str) -> etree._Element:
-        for child, value in zip(self._fields, values, strict=True):
-            child.text = value
-        return self.element
+    def filled(self, *values: str) -> str:
+        return self._form % _escaped(values)
+
+
+@cache
+def _form_of(*names: str) -> str:
+    return "".join(f"<{name}>%s</{name}>" for name in names)
+
+
+def _escaped(values: tuple[str, ...]) -> tuple[str, ...]:
+    if _PLAIN.fullmatch("".join(values)):
+        return values
+    return tuple(escape(printable(value)) for value in values)
 
 
 class Writer:
-    def __init__(self, stream: Any) -> None:
-        self._stream = stream
-        self.write: Callable[[etree._Element], None] = stream.write
+    def __init__(self, stream: TextIO) -> None:
+        self.write = stream.write
 
     @contextmanager
     def group(self, tag: str, **fields: str) -> Iterator[None]:
-        with self._stream.element(tag):
-            for name, value in fields.items():
-                with self._stream.element(name):
-                    self._stream.write(printable(value))
-            self._stream.write("\n")
-            yield
-        self._stream.write("\n")
+        self.write(f"<{tag}>{_form_of(*fields) % _escaped(tuple(fields.values()))}\n")
+        yield
+        self.write(f"</{tag}>\n")
 
     def record(self, tag: str, **fields: str) -> None:
-        self.write(Record(tag, *fields).filled(*map(printable, fields.values())))
+        self.write(Record(tag, *fields).filled(*fields.values()))
 
 
 def report(
@@ -81,24 +87,21 @@ def report(
     production: bool,
     body: Callable[[Writer], None],
 ) -> Report:
-    content = BytesIO()
-    with etree.xmlfile(content, encoding="UTF-8") as stream:
-        stream.write_declaration()
-        with stream.element(code.lower()):
-            stream.write("\n")
-            writer = Writer(stream)
-            writer.record(
-                "rptHdr",
-                exchNam=book.settings.ccp.name or book.settings.ccp.bic,
-                envText="P" if production else "S",
-                rptCod=code,
-                rptNam=_TITLES[code],
-                membId=member.id,
-                membLglNam=member.name,
-                rptPrntEffDat=str(day),
-                rptPrntRunDat=str(day),
-            )
-            body(writer)
-    content.write(b"\n")
+    content = StringIO()
+    writer = Writer(content)
+    writer.write("<?xml version='1.0' encoding='UTF-8'?>\n")
+    with writer.group(code.lower()):
+        writer.record(
+            "rptHdr",
+            exchNam=book.settings.ccp.name or book.settings.ccp.bic,
+            envText="P" if production else "S",
+            rptCod=code,
+            rptNam=_TITLES[code],
+            membId=member.id,
+            membLglNam=member.name,
+            rptPrntEffDat=str(day),
+            rptPrntRunDat=str(day),
+        )
+        body(writer)
     name = f"00RPT{code}{member.id}{day:%Y%m%d}.XML"
-    return Report(code, member.id, day, name, content.getvalue())
+    return Report(code, member.id, day, name, content.getvalue().encode())
