@@ -10,11 +10,9 @@ from aio_pika.exceptions import ChannelClosed, ChannelInvalidStateError, Deliver
 from aiormq import Channel
 
 from settlement.bus.base import Message, MissingQueue, QueueRefuses, TooLarge, exchange_for
-from settlement.bus.rabbit import wire
+from settlement.bus.rabbit import bursts
 from settlement.bus.rabbit.link import Link
-from settlement.bus.rabbit.loop import each
 
-IN_FLIGHT = 250
 BATCH = 1000  # the timeout applies to each, so that a long outbox is not taken for silence
 
 
@@ -65,22 +63,9 @@ class Publisher:
         for message in messages:
             (rest if message.queue in taking else first).append(message)
             taking.add(message.queue)
-        await self._send(channel, first)
-        await self._send(channel, rest)
+        for part in filter(None, (first, rest)):
+            await bursts.publish(channel, part, self._prefix, self._user)
         self._taking = taking
-
-    async def _send(self, channel: Channel, messages: Sequence[Message]) -> None:
-        async def send(message: Message) -> None:
-            await channel.basic_publish(
-                message.body,
-                exchange=f"{self._prefix}.{exchange_for(message.queue)}",
-                routing_key=f"{self._prefix}.{message.queue}",
-                properties=wire.properties(message, self._user),
-                mandatory=True,
-                wait=False,  # for the socket; the confirm is still awaited
-            )
-
-        await each(messages, send, min(IN_FLIGHT, len(messages)))
 
     async def _why_closed(self, channel: Channel) -> Exception:
         """Most publishes in flight hear only that the channel is closed."""

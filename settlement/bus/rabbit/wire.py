@@ -1,14 +1,16 @@
 """Messages to AMQP properties and back. What arrives may come from any client."""
 
-from collections.abc import Mapping
+import struct
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import islice
 
 from aiormq.abc import DeliveredMessage
-from pamqp import decode
+from pamqp import decode, frame
 from pamqp.commands import Basic
 from pamqp.common import FieldTable, FieldValue
 
-from settlement.bus.base import Message
+from settlement.bus.base import Message, exchange_for
 
 PERSISTENT = 2
 # Properties must fit one frame, or the broker closes the connection at every attempt.
@@ -17,16 +19,51 @@ HEADER_NAME_BYTES = 128
 HEADER_VALUE_BYTES = 2000
 HEADERS = 32
 
+_FRAME, _END = struct.Struct(">BHI"), b"\xce"  # type, channel and size
+_HEADER_FRAME, _BODY_FRAME = 2, 3
+_CONTENT = struct.Struct(">HHQ")  # class, weight and the size of the body
+# The flags of delivery_mode, priority, message_id, type and user_id, and the first two values.
+_USUAL = struct.pack(">HBB", 0x1000 | 0x0800 | 0x0080 | 0x0020 | 0x0010, PERSISTENT, 0)
+
 
 def properties(message: Message, user: str) -> Basic.Properties:
     return Basic.Properties(
         delivery_mode=PERSISTENT,
         priority=0,  # RabbitMQ 4.3 takes none for 4, which would overtake what most clients send
         message_type=_text(message.type, SHORT_TEXT_BYTES),
-        message_id=_text(message.id, SHORT_TEXT_BYTES),
+        message_id=message_id(message),
         user_id=user,
         headers=dict(_headers(message.headers)) or None,
     )
+
+
+def message_id(message: Message) -> str:
+    return _text(message.id, SHORT_TEXT_BYTES)
+
+
+def frames(message: Message, prefix: str, user: str, channel: int, most: int) -> Iterator[bytes]:
+    """All that publishes a message which has an id. A body frame holds `most` bytes."""
+    body = message.body
+    header = _CONTENT.pack(Basic.frame_id, 0, len(body)) + _written_properties(message, user)
+    yield _publish_frame(prefix, message.queue, channel)
+    yield _FRAME.pack(_HEADER_FRAME, channel, len(header)) + header + _END
+    for start in range(0, len(body), most):
+        part = body[start : start + most]
+        yield _FRAME.pack(_BODY_FRAME, channel, len(part)) + part + _END
+
+
+@lru_cache(maxsize=4096)
+def _publish_frame(prefix: str, queue: str, channel: int) -> bytes:
+    exchange, key = f"{prefix}.{exchange_for(queue)}", f"{prefix}.{queue}"
+    return frame.marshal(Basic.Publish(exchange=exchange, routing_key=key, mandatory=True), channel)
+
+
+def _written_properties(message: Message, user: str) -> bytes:
+    """The usual ones are written here, several times faster than by pamqp."""
+    if message.headers or not message.type:
+        return properties(message, user).marshal()
+    texts = map(str.encode, (message_id(message), _text(message.type, SHORT_TEXT_BYTES), user))
+    return _USUAL + b"".join([b"%c%b" % (len(text), text) for text in texts])
 
 
 def read(delivered: DeliveredMessage, prefix: str, queue: str) -> Message:
@@ -37,7 +74,7 @@ def read(delivered: DeliveredMessage, prefix: str, queue: str) -> Message:
         body=delivered.body,
         id=_text(given.message_id or "", SHORT_TEXT_BYTES),
         sender=_party(given.user_id or "", prefix),
-        headers=_headers(given.headers or {}),
+        headers=_headers(given.headers) if given.headers else {},
     )
 
 
