@@ -13,6 +13,7 @@ from settlement.service.areas import CASE_KINDS
 from settlement.service.delivery import final_inputs
 from settlement.service.delivery.cls_watch import funding_need
 from settlement.service.delivery.progress import states_by_member
+from settlement.service.delivery.run_parts import waiting_members
 from settlement.service.desk.cases import most_urgent_first
 from settlement.service.engine import steps
 from settlement.service.engine.transaction import Work
@@ -62,6 +63,8 @@ def _print_expiry(work: Work, expiry: ExpiryRow) -> None:
         print(hanging("  ", f"It is not final: {why_not}." if why_not else "It is final."))
         return
     print(f"\nExpiry {expiry.month}: netted {work.when(expiry.ran_at)}")
+    if waiting := waiting_members(work.session, expiry.month):
+        print(hanging("  ", f"Still to be instructed: {listed(waiting)}."))
     by_member = states_by_member(work.session, expiry.month)
     used = [state for state in State if any(state in each for each in by_member.values())]
     rows = (
@@ -104,6 +107,7 @@ def _expiry_json(work: Work, expiry: ExpiryRow) -> dict[str, Any]:
         "loaded_at": expiry.loaded_at,
         "final": not final_inputs.why_not(work, expiry.month),
         "netted_at": expiry.ran_at,
+        "to_instruct": waiting_members(work.session, expiry.month),
         "states": sum(map(Counter, by_member.values()), Counter[State]()),
         "members": by_member,
         "funding_need": _funding(work, expiry.month),

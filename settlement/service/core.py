@@ -29,8 +29,7 @@ class Service(Engine):
     def load(self, book: Book, by: str) -> str:
         """Returns what happened: one line, and under it a line for each change."""
         digest = books.digest(book)
-        with self.begin(by) as work:
-            return loading.load(work, book, digest)
+        return self.perform(lambda work: loading.load(work, book, digest), by)
 
     def load_reference_data(self, data: ReferenceData, by: str) -> str:
         with self.begin(by) as work:

@@ -1,31 +1,81 @@
 """Books as they are stored, and how two of them differ."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from settlement.domain.fx.book import Book
+from settlement.domain.fx.book import Book, Position, Series
 from settlement.domain.fx.settings import HOUSE_KEYS
 from settlement.domain.rates import ReferenceRates
 from settlement.store.tables import ExpiryRow, RatesRow
 
-_BOOK = TypeAdapter(Book)
+Repeated = TypeVar("Repeated")
+
+
+class _Columns(NamedTuple):
+    """Positions, with each name and series written once and then given by its number."""
+
+    members: tuple[list[str], list[int]]
+    accounts: tuple[list[str], list[int]]
+    series: tuple[list[Series], list[int]]
+    long: list[int]
+    short: list[int]
+
+
+_BOOK, _COLUMNS = TypeAdapter(Book), TypeAdapter(_Columns)
 _REFERENCE_KEYS = {*HOUSE_KEYS.values(), ("calendar",)}
 
 
-def put_book(expiry: ExpiryRow, book: Book) -> None:
-    """Rates, accounts and contacts are kept apart: they go on changing after the book is final."""
+def put_book(expiry: ExpiryRow, book: Book, positions: bytes | None = None) -> None:
+    """Rates, accounts and contacts are kept apart: they go on changing after the book is final.
+
+    The positions, which may come `packed` already, are a second line. Up to format 0004 they
+    were in the first.
+    """
     put_static_data(expiry, book)
-    expiry.book = _BOOK.dump_json(
-        replace(book, rates={}, accounts=(), contacts=(), other_months={})
+    rest = replace(book, positions=(), rates={}, accounts=(), contacts=(), other_months={})
+    expiry.book = b"%b\n%b" % (_BOOK.dump_json(rest), positions or packed(book.positions))
+
+
+def packed(positions: Sequence[Position]) -> bytes:
+    columns = _Columns(
+        _numbered(p.member for p in positions),
+        _numbered(p.account for p in positions),
+        _numbered(p.series for p in positions),
+        [p.long for p in positions],
+        [p.short for p in positions],
     )
+    return _COLUMNS.dump_json(columns)
+
+
+def _numbered(values: Iterable[Repeated]) -> tuple[list[Repeated], list[int]]:
+    known: dict[Repeated, int] = {}
+    numbers = [known.setdefault(value, len(known)) for value in values]
+    return list(known), numbers
+
+
+def _spelt_out(known: Sequence[Repeated], numbers: Iterable[int]) -> Iterator[Repeated]:
+    return map(known.__getitem__, numbers)
+
+
+def unpacked(stored: bytes, holders: Container[str] | None = None) -> Book:
+    """Without rates. With `holders`, it has only those members' positions."""
+    rest, _, positions = stored.partition(b"\n")
+    book = _BOOK.validate_json(rest)
+    rows: Iterable[tuple[str, str, Series, int, int]] = book.positions
+    if positions and (holders is None or holders):
+        members, accounts, series, long, short = _COLUMNS.validate_json(positions)
+        named = _spelt_out(*members), _spelt_out(*accounts), _spelt_out(*series)
+        rows = zip(*named, long, short, strict=True)
+    wanted = rows if holders is None else (row for row in rows if row[0] in holders)
+    return replace(book, positions=list(map(Position._make, wanted)))
 
 
 def put_static_data(expiry: ExpiryRow, book: Book) -> None:
@@ -38,8 +88,8 @@ def static_data(expiry: ExpiryRow) -> Book:
     return _BOOK.validate_json(expiry.static_data)
 
 
-def stored_book(session: Session, expiry: ExpiryRow) -> Book:
-    return replace(_BOOK.validate_json(expiry.book), rates=stored_rates(session))
+def stored_book(session: Session, expiry: ExpiryRow, holders: Container[str] | None = None) -> Book:
+    return replace(unpacked(expiry.book, holders), rates=stored_rates(session))
 
 
 def stored_rates(session: Session) -> ReferenceRates:

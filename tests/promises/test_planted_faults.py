@@ -156,8 +156,8 @@ def history_is_rewritten(patch):
 
 
 def margin_is_released_at_once(patch):
-    def and_release(real, work, book, run):
-        real(work, book, run)
+    def and_release(real, work, book, *more):
+        real(work, book, *more)
         for member in book.clearing_members:
             work.flush()
             margins.release(work, book.month, member.id, open_pairs=set())

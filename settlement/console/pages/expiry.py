@@ -65,6 +65,10 @@ def _headline(seen: Overview, work: Work) -> Headline:
     total, at_risk = seen.number(*State), seen.number(*AT_RISK)
     if seen.ran_at is None:
         return _before_netting(seen, work)
+    if seen.to_instruct:
+        text = f"{count(len(seen.to_instruct), 'member')} still to be instructed"
+        more = f"{some(seen.to_instruct, 4)}. The figures are of the others only."
+        return Headline("warn", text, more)
     if at_risk:
         return _at_risk(seen, work)
     if waiting := total - seen.number(*FINAL):

@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import date, datetime
 
+from pydantic import Field
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
@@ -12,6 +13,7 @@ from settlement.console.views.timeline import Milestone, timeline, value_dates
 from settlement.domain.fx.lifecycle import State
 from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.progress import states_by_member
+from settlement.service.delivery.run_parts import waiting_members
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import ExpiryRow, StepRow
 
@@ -33,6 +35,7 @@ class Overview(Expiry):
     now: datetime
     states: dict[State, int]
     members: list[Progress]
+    to_instruct: list[str] = Field(default=[], description="Members that the run has yet to reach.")
     risks: list[Risk]
     timeline: list[Milestone]
     next_deadline: Milestone | None
@@ -70,6 +73,7 @@ def overview(work: Work, month: str) -> Overview:
         now=work.now,
         states={state: totals[state] for state in State if totals[state]},
         members=sorted(members, key=lambda each: (-each.at_risk, each.clearing_member)),
+        to_instruct=waiting_members(work.session, month),
         risks=[risk_of(work.session, day) for day in days] if expiry.ran_at else [],
         timeline=moments,
         next_deadline=min(ahead, key=lambda each: each.at, default=None),

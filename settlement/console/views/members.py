@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 
 from pydantic import Field
-from sqlalchemy import and_, func, select
+from sqlalchemy import func, select
 
 from settlement.console.views.base import Exact, Figure, NotFound, Paging, Sheet, View, months
 from settlement.console.views.expiry import Progress, current_month, progress
@@ -77,13 +77,13 @@ def one(work: Work, member: str, month: str = "") -> Member:
         known = terms_of(work, each).members.get(member) if month in ("", each) else None
         if known and known.clears:
             states = states_by_member(session, each, member).get(member, {})
-            exposures = latest_exposures(work, each)
+            exposures = latest_exposures(work, each, member)
             return _described(work, each, [known], {member: progress(member, states)}, exposures)[0]
     raise NotFound(f"there is no clearing member {member}" + (f" in {month}" if month else ""))
 
 
 def _all(work: Work, month: str) -> Sequence[Listed]:
-    return terms_of(work, month).book.clearing_members
+    return terms_of(work, month).clearing_members
 
 
 def _described(
@@ -115,10 +115,11 @@ def _described(
     ]
 
 
-def latest_exposures(work: Work, month: str) -> dict[str, ExposureRow]:
+def latest_exposures(work: Work, month: str, only: str = "") -> dict[str, ExposureRow]:
     own = ExposureRow.month == month
     last_night = select(func.max(ExposureRow.day)).where(own).scalar_subquery()
-    return {r.member: r for r in work.all(ExposureRow, and_(own, ExposureRow.day == last_night))}
+    whose = [ExposureRow.member == only] if only else []
+    return {r.member: r for r in work.all(ExposureRow, own, ExposureRow.day == last_night, *whose)}
 
 
 def _margin_held(work: Work, month: str, members: Sequence[str]) -> dict[str, list[Money]]:

@@ -14,6 +14,7 @@ from settlement.service.delivery import (
     defaults,
     expiry_run,
     final_inputs,
+    instructing,
     late_exercises,
     limits,
     matching,
@@ -55,6 +56,7 @@ _STEPS = (
     StepKind(Step.LIMITS, "Limit test", Phase.DEADLINE, limits.run),
     StepKind(Step.CHECK_INPUTS, "Check that the book is final", Phase.DEADLINE, final_inputs.check),
     StepKind(Step.EXPIRY_RUN, "Netting and messages", Phase.DEADLINE, expiry_run.run_when_due),
+    StepKind(Step.INSTRUCT, "Messages of the run", Phase.DEADLINE, instructing.send_when_due),
     StepKind(Step.CHASE, "Chasers", Phase.DEADLINE, matching.chase_all),
     StepKind(
         Step.MATCHING_DEADLINE, "Matching deadline", Phase.DEADLINE, matching.deadline, judges=True

@@ -14,11 +14,16 @@ _MOST_LINES, _MOST_MEMBERS = 50, 6
 class BookChanges:
     """`lines` is empty only if the two are the same. A first book is told by its positions."""
 
-    def __init__(self, old: Book | None, new: Book) -> None:
-        self.positions = list(_positions(old.positions if old else None, new.positions))
+    def __init__(self, old: Book | None, new: Book, positions: list[str] | None = None) -> None:
+        """`positions` are the lines of `position_changes`, if they are known already."""
+        self.positions = position_changes(old, new) if positions is None else positions
         self.prices = [*_given_prices(old, new), *_closing_minute(old, new)] if old else []
         rest = differences(_rest_of(old), _rest_of(new)) if old else []
         self.lines = [*self.positions, *self.prices, *at_most(rest)]
+
+
+def position_changes(old: Book | None, new: Book) -> list[str]:
+    return list(_positions(old.positions if old else None, new.positions))
 
 
 def at_most(lines: Sequence[str]) -> list[str]:

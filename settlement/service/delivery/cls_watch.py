@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
-from sqlalchemy import ColumnElement, and_, func, select
+from sqlalchemy import ColumnElement, and_, false, func, or_, select
 from sqlalchemy.orm import Session
 
 from settlement.domain.fx.lifecycle import IN_CLS, State
 from settlement.domain.money import Money, net_by_currency
+from settlement.service.delivery import pieces
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.delivery.schedule import Step
@@ -15,9 +16,10 @@ from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.resending import resend
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import InstructionRow, StandingRow, StepRow
-from settlement.wording import count, listed, some
+from settlement.wording import count, listed
 
 FUNDED_IN_CLS = (*IN_CLS, State.SETTLED_CLS)
+_NAMED = 3
 
 
 def check(work: Work, step: StepRow) -> None:
@@ -38,13 +40,13 @@ def _check_silence(work: Work, month: str, value_date: date, states: set[State])
         State.MATCHED: deadlines.provider_confirms,
     }
     cutoff = work.heard_until - terms.answer_time
-    silent: list[InstructionRow] = []
+    silent: list[ColumnElement[bool]] = []
     for state in sorted(states & expected.keys()):
         here = and_(InstructionRow.value_date == value_date, InstructionRow.state == state)
         since: datetime | None = expected[state]
         if expected[state] <= cutoff:
             overdue = InstructionRow.changed_at <= cutoff
-            silent += work.all(InstructionRow, here, overdue)
+            silent.append(here & overdue)
             next_change = select(func.min(InstructionRow.changed_at)).where(here, ~overdue)
             since = work.session.scalar(next_change)
         if since:
@@ -53,25 +55,37 @@ def _check_silence(work: Work, month: str, value_date: date, states: set[State])
 
 
 def _report_silence(
-    work: Work, month: str, value_date: date, silent: Sequence[InstructionRow]
+    work: Work, month: str, value_date: date, overdue: Sequence[ColumnElement[bool]]
 ) -> None:
+    row, is_silent = InstructionRow, or_(false(), *overdue)
+    key = row.state, row.pay_currency
+    query = select(*key, func.sum(row.pay_amount), func.count()).where(is_silent).group_by(*key)
+    silent = work.session.execute(query).all() if overdue else ()
     if not silent:
         resolve(work, Kind.provider_silent, str(value_date), "every answer is in")
         return
-    _ask_again(work, [row for row in silent if row.asked_again_in != row.state])
+    in_order = select(row).where(is_silent).order_by(row.reference)
+    unasked = in_order.where(row.asked_again_in.is_distinct_from(row.state))
+    rows = work.session.scalars(unasked.limit(pieces.MOST_INSTRUCTIONS)).all()
+    _ask_again(work, rows)
+    if len(rows) == pieces.MOST_INSTRUCTIONS:
+        work.schedule(Step.CHECK_CLS, month, value_date, work.now)
     awaited = {State.SENT: "a first status", State.MATCHED: "the result of the cycle"}
-    what = sorted({awaited.get(row.state, "an answer to our rescind") for row in silent})
+    what = sorted({awaited.get(state, "an answer to our rescind") for state, *_ in silent})
+    number = sum(number for *_, number in silent)
+    first = [each.reference for each in work.session.scalars(in_order.limit(_NAMED))]
+    more = f" and {number - _NAMED:,} more" if number > _NAMED else ""
     deadlines = terms_of(work, month).deadlines(value_date)
     ahead = (deadlines.matching_deadline, deadlines.debits_due, deadlines.end_of_day)
     open_case(
         work,
         Kind.provider_silent,
         str(value_date),
-        f"waiting for {' and '.join(what)} on {count(len(silent), 'instruction')}: "
-        + some([row.reference for row in silent]),
+        f"waiting for {' and '.join(what)} on {count(number, 'instruction')}: "
+        f"{listed(first)}{more}",
         run=month,
         value_date=value_date,
-        amounts=net_by_currency(row.pay for row in silent),
+        amounts=net_by_currency(Money(amount, currency) for _, currency, amount, _ in silent),
         deadline=next((moment for moment in ahead if moment > work.now), None),
     )
 

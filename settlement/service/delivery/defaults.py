@@ -3,13 +3,15 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from sqlalchemy import select
+
 from settlement.domain.fx.book import Book, Position
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED
 from settlement.domain.fx.limits import projected_nets
 from settlement.domain.fx.netting import Net
 from settlement.domain.fx.prices import MissingPrice
 from settlement.domain.money import Money, net_by_currency
-from settlement.service.delivery import limits, matching
+from settlement.service.delivery import limits, matching, run_parts
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import expiry_of, not_netted, terms_of
 from settlement.service.delivery.schedule import Step
@@ -21,7 +23,7 @@ from settlement.service.reference import versions
 from settlement.service.reference.records import Table
 from settlement.service.reference.versions import Corrected
 from settlement.store.books import stored_book
-from settlement.store.tables import InstructionRow
+from settlement.store.tables import InstructionRow, RunPartRow
 from settlement.wording import count, listed, some
 
 _POSITIONS_TOLD = 20
@@ -86,9 +88,10 @@ def _hand_over(work: Work, month: str, member: str) -> None:
 
 def _book_of(work: Work, month: str, member: str) -> Book:
     """With only the positions that the member clears."""
-    book = stored_book(work.session, expiry_of(work, month)).with_reference(versions.in_force(work))
-    own = (p for p in book.positions if book.members[p.member].clearing_member == member)
-    return replace(book, positions=sorted(own, key=_told))
+    reference = versions.in_force(work)
+    family = {each.id for each in reference.members.values() if each.clearing_member == member}
+    book = stored_book(work.session, expiry_of(work, month), family).with_reference(reference)
+    return replace(book, positions=sorted(book.positions, key=_told))
 
 
 def _would_deliver(book: Book) -> list[Net] | None:
@@ -109,9 +112,11 @@ def _delivery(net: Net) -> dict[str, object]:
 
 
 def would_pay(work: Work, member: str) -> list[Money]:
-    """In the months that have not been netted."""
+    """In the months for which it has not been instructed."""
     books = (_book_of(work, month, member) for month in not_netted(work))
-    return [net.pay for book in books for net in _would_deliver(book) or ()]
+    netted = run_parts.waiting_instructions(work, RunPartRow.member == member)
+    projected = (net.pay for book in books for net in _would_deliver(book) or ())
+    return [*projected, *(instruction.pay for _, instruction in netted)]
 
 
 def with_old_thresholds(work: Work, stored: Book, new: Book) -> Book:
@@ -140,9 +145,14 @@ def on_corrected(work: Work, corrected: Corrected) -> None:
 def _warn_clients_of(work: Work, defaulter: str, only: Collection[str] | None = None) -> None:
     members = versions.in_force(work).members
     agents = {(each.id, each.cls_agent_bic) for each in members.values()}
-    for row in work.all(InstructionRow, _IN_CLS):
-        as_netted = terms_of(work, row.month).members[row.member]
-        agents.add((row.member, row.counterparty(as_netted).cls_agent_bic))
+    row, amended = InstructionRow, (InstructionRow.mt304_version > 1)
+    as_sent = select(row.month, row.member).where(_IN_CLS, ~amended).distinct()
+    for query in (as_sent, select(RunPartRow.month, RunPartRow.member)):
+        for month, member in work.session.execute(query).all():
+            agents.add((member, terms_of(work, month).members[member].cls_agent_bic))
+    for each in work.all(row, _IN_CLS, amended):
+        as_netted = terms_of(work, each.month).members[each.member]
+        agents.add((each.member, each.counterparty(as_netted).cls_agent_bic))
     bank = members[defaulter].bic[:8]
     clients = {member for member, bic in agents if bic and bic[:8] == bank} - {defaulter}
     for member in sorted(clients if only is None else clients.intersection(only)):

@@ -1,15 +1,19 @@
 """The settings, calendar and members of one expiry. The run fixes them as they are then."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from typing import cast
 
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar, Deadlines
+from settlement.domain.members import Member
 from settlement.errors import SettlementError
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Refused
-from settlement.service.engine.transaction import Work
+from settlement.service.engine.preparing import prepared
+from settlement.service.engine.transaction import Value, Work
 from settlement.service.reference import versions
 from settlement.store import books
 from settlement.store.tables import ExpiryRow
@@ -40,6 +44,14 @@ class Terms:
     def local(self, moment: datetime) -> datetime:
         return moment.astimezone(self.calendar.zone)
 
+    @cached_property
+    def clearing_members(self) -> list[Member]:
+        return self.book.clearing_members
+
+    def only(self, members: Iterable[str]) -> Book:
+        """For reports, which go to every clearing member of a book."""
+        return replace(self.book, members={member: self.members[member] for member in members})
+
 
 def expiry_of(work: Work, month: str) -> ExpiryRow:
     if (ExpiryRow, month) not in work.memo:
@@ -60,8 +72,35 @@ def terms_of(work: Work, month: str) -> Terms:
 
 def current_book(work: Work, month: str) -> Book:
     """The inputs last loaded, with the reference data in force. The two must fit together."""
-    stored = books.stored_book(work.session, expiry_of(work, month))
-    book = stored.with_reference(versions.in_force(work))
+    return _book_reader(work, month)()
+
+
+def from_current_book(
+    work: Work, month: str, compute: Callable[..., Value], *arguments: object
+) -> Value:
+    """`compute(book, *arguments)`, outside the writers' turn where that is possible."""
+
+    def gather() -> Callable[[], Value]:
+        read = _book_reader(work, month)
+        return lambda: compute(read(), *arguments)
+
+    book = expiry_of(work, month).digest, versions.version(work), books.stored_rates(work.session)
+    return prepared(work, compute, (month, book, holds.defaulters(work), arguments), gather)
+
+
+def _book_reader(work: Work, month: str) -> Callable[[], Book]:
+    stored, reference = expiry_of(work, month).book, versions.in_force(work)
+    rates, defaults = books.stored_rates(work.session), holds.defaulters(work)
+
+    def read() -> Book:
+        book = books.unpacked(stored).with_reference(reference)
+        _check_clearers(book)
+        return replace(book, rates=rates, defaults=defaults)
+
+    return read
+
+
+def _check_clearers(book: Book) -> None:
     for holder in sorted({position.member for position in book.positions}):
         clearer = book.members[book.members[holder].clearing_member]
         if not (clearer.clears and clearer.bic and clearer.cls_access):
@@ -69,7 +108,6 @@ def current_book(work: Work, month: str) -> Book:
                 f"{holder} holds positions, but {clearer.id} is not known as a clearing member "
                 "with a BIC and CLS access: approve that change if it waits, or load it"
             )
-    return replace(book, defaults=holds.defaulters(work))
 
 
 def not_netted(work: Work) -> list[str]:

@@ -4,8 +4,10 @@ import re
 from typing import Literal, NamedTuple
 
 from settlement.bus.base import PROVIDER, member_queue
+from settlement.domain.fx.instruction import Instruction
 from settlement.domain.fx.references import CANCELLATION, message_reference
-from settlement.service.delivery.expiry_terms import terms_of
+from settlement.domain.members import Member
+from settlement.service.delivery.expiry_terms import Terms, terms_of
 from settlement.service.engine.resending import resend
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import InstructionRow
@@ -32,6 +34,12 @@ def version_of(row: InstructionRow, type: FinType) -> int:
     return row.mt300_version if type == "MT300" else row.mt304_version
 
 
+def send_first(work: Work, terms: Terms, instruction: Instruction) -> None:
+    member = terms.members[instruction.clearing_member]
+    _write(work, terms, instruction, member, "MT300", version=1, previous=0)
+    _write(work, terms, instruction, member, "MT304", version=1, previous=0)
+
+
 def send_next(work: Work, row: InstructionRow, type: FinType) -> str:
     """The first is a NEWT, and every later one an AMND."""
     return _send(work, row, type, version_of(row, type) + 1)
@@ -52,13 +60,29 @@ def cancel(work: Work, row: InstructionRow, type: FinType) -> None:
 def _send(work: Work, row: InstructionRow, type: FinType, version: int, anew: bool = False) -> str:
     terms, previous = terms_of(work, row.month), 0 if anew else version_of(row, type)
     member = row.counterparty(terms.members[row.member])
-    reference = message_reference(row.reference, type, version)
-    related = message_reference(row.reference, type, previous) if previous else None
+    if type == "MT300":
+        row.mt300_version = version
+    else:
+        row.mt304_version = version
+    return _write(work, terms, row.instruction, member, type, version, previous)
+
+
+def _write(
+    work: Work,
+    terms: Terms,
+    instruction: Instruction,
+    member: Member,
+    type: FinType,
+    version: int,
+    previous: int,
+) -> str:
+    reference = message_reference(instruction.reference, type, version)
+    related = message_reference(instruction.reference, type, previous) if previous else None
     operation = "CANC" if version == CANCELLATION else "AMND" if previous else "NEWT"
     if type == "MT300":
-        build, queue, row.mt300_version = confirmation, member_queue(row.member), version
+        build, queue = confirmation, member_queue(instruction.clearing_member)
     else:
-        build, queue, row.mt304_version = advice, PROVIDER, version
-    deal = build(row.instruction, member, terms.settings, reference, operation, related)
-    work.send(queue, type, write_deal(deal).encode(), reference, row.reference)
+        build, queue = advice, PROVIDER
+    deal = build(instruction, member, terms.settings, reference, operation, related)
+    work.send(queue, type, write_deal(deal).encode(), reference, instruction.reference)
     return reference

@@ -6,7 +6,7 @@ from datetime import date
 from sqlalchemy import select
 
 from settlement.domain.fx.lifecycle import OPEN, State
-from settlement.domain.money import net_by_currency
+from settlement.domain.money import Money, net_by_currency
 from settlement.service.delivery import late_delivery, margins, matching
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.desk.cases import open_case, resolve
@@ -37,7 +37,9 @@ def report_unsettled(work: Work, value_date: date) -> set[str]:
     """Returns the members that have something open."""
     by_member = defaultdict(list)
     unsettled = InstructionRow.value_date == value_date, InstructionRow.state.in_(OPEN)
-    for row in work.all(InstructionRow, *unsettled):
+    names = "reference", "month", "member", "state", "pay_amount", "pay_currency"
+    query = select(*(getattr(InstructionRow, name) for name in names)).where(*unsettled)
+    for row in work.session.execute(query.order_by(InstructionRow.reference)):
         by_member[row.member].append(row)
     for member, rows in by_member.items():
         open_case(
@@ -50,6 +52,6 @@ def report_unsettled(work: Work, value_date: date) -> set[str]:
             run=rows[0].month,
             member=member,
             value_date=value_date,
-            amounts=net_by_currency(row.pay for row in rows),
+            amounts=net_by_currency(Money(row.pay_amount, row.pay_currency) for row in rows),
         )
     return set(by_member)

@@ -1,56 +1,96 @@
 """The nightly limit test: exposures, notices, cases and CE055."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any, NamedTuple
+
+from sqlalchemy import select
 
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.limits import Exposure, exposures, propose_close_out
 from settlement.domain.money import EUR, Money
 from settlement.errors import SettlementError
-from settlement.reports import ce055
-from settlement.service.delivery import final_inputs, reporting
+from settlement.reports import Report, ce055
+from settlement.service.delivery import final_inputs, pieces, reporting
 from settlement.service.delivery.case_kinds import Kind
-from settlement.service.delivery.expiry_terms import current_book, expiry_of, not_netted, terms_of
+from settlement.service.delivery.expiry_terms import (
+    expiry_of,
+    from_current_book,
+    not_netted,
+    terms_of,
+)
+from settlement.service.delivery.schedule import Step
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
 from settlement.store import meta
-from settlement.store.tables import ExposureRow, StepRow
+from settlement.store.tables import ExpiryRow, ExposureRow, StepRow
 from settlement.wording import count, listed
 
 _CASES = {1: Kind.limit_1, 2: Kind.limit_2}
 
 
+class _Test(NamedTuple):
+    exposure: Exposure
+    is_asked: bool  # a defaulter is not
+    close_out: dict[str, Any] | None
+    report: Report
+
+
 def run(work: Work, step: StepRow) -> None:
+    """Each piece takes the next members that have no test of the day, on the book as it is then."""
     month, day = step.run, step.day
     expiry = expiry_of(work, month)
     if expiry.ran_at:
         return
     try:
-        book = current_book(work, month)
-        measured = exposures(book, day)
+        tests = from_current_book(work, month, _test, day, meta.is_production(work.session))
     except SettlementError as error:
         reason = f"no limit test or CE055 for {day}: {error}"
         open_case(work, Kind.limits_not_run, month, reason, run=month, value_date=day)
         return
-    resolve(work, Kind.limits_not_run, month, f"the test of {day} has run")
-    above = [exposure.clearing_member for exposure in measured if exposure.breach]
+    tested = _breaches(work, month, day)
+    members, *others = pieces.cut(dict.fromkeys(tests.keys() - tested.keys(), 0))
     age = final_inputs.age(work, expiry)
-    outcome = f"above a limit: {listed(above) if above else 'nobody'}"
-    work.record(month, "limits.tested", f"{outcome}; {age}")
-    earlier = work.all(ExposureRow, ExposureRow.month == month)
-    for exposure in measured:
-        own = [row for row in earlier if row.member == exposure.clearing_member]
-        row = _store(work, book, exposure, own)
-        if row.member not in book.defaults:
-            _act_on(work, exposure, row, age)
-    reporting.publish(work, month, ce055(book, measured, day, meta.is_production(work.session)))
+    if others:
+        pieces.plan(work, Step.LIMITS, month, day, step.due_at, others[0])
+    else:
+        tested |= {member: tests[member].exposure.breach for member in members}
+        resolve(work, Kind.limits_not_run, month, f"the test of {day} has run")
+        above = sorted(member for member, breach in tested.items() if breach)
+        outcome = f"above a limit: {listed(above) if above else 'nobody'}"
+        work.record(month, "limits.tested", f"{outcome}; {age}")
+    earlier = work.all(ExposureRow, ExposureRow.month == month, ExposureRow.member.in_(members))
+    for member in members:
+        test = tests[member]
+        row = _store(work, expiry, test, [row for row in earlier if row.member == member])
+        if test.is_asked:
+            _act_on(work, test.exposure, row, age)
+    reporting.publish(work, month, (tests[member].report for member in members))
 
 
-def _store(work: Work, book: Book, found: Exposure, earlier: Sequence[ExposureRow]) -> ExposureRow:
-    expiry = expiry_of(work, book.month)
-    is_asked = found.clearing_member not in book.defaults
+def _test(book: Book, day: date, production: bool) -> dict[str, _Test]:
+    measured, tests = exposures(book, day), {}
+    for found, report in zip(measured, ce055(book, measured, day, production), strict=True):
+        is_asked = found.clearing_member not in book.defaults
+        close_out = _proposal(book, found) if is_asked and found.breach == 2 else None
+        # The nets would keep the whole book in memory.
+        tests[found.clearing_member] = _Test(replace(found, nets=()), is_asked, close_out, report)
+    return tests
+
+
+def _breaches(work: Work, month: str, day: date) -> dict[str, int]:
+    row = ExposureRow
+    query = select(row.member, row.breach).where(row.month == month, row.day == day)
+    return dict(work.session.execute(query).all())
+
+
+def _store(
+    work: Work, expiry: ExpiryRow, test: _Test, earlier: Sequence[ExposureRow]
+) -> ExposureRow:
+    found = test.exposure
     row = ExposureRow(
-        month=book.month,
+        month=expiry.month,
         member=found.clearing_member,
         day=found.day,
         exposure=found.exposure_eur,
@@ -65,7 +105,7 @@ def _store(work: Work, book: Book, found: Exposure, earlier: Sequence[ExposureRo
         book_loaded_at=expiry.loaded_at,
         positions_at=expiry.positions_at,
         prices_at=expiry.prices_at,
-        close_out=_proposal(book, found) if is_asked and found.breach == 2 else None,
+        close_out=test.close_out,
     )
     work.session.add(row)
     return row
@@ -149,8 +189,8 @@ def end_for(work: Work, defaulter: str) -> None:
             resolve(work, kind, f"{defaulter}/{month}", "default management has its positions")
 
 
-def end(work: Work, month: str) -> None:
+def end(work: Work, month: str, only: Collection[str] | None = None) -> None:
     kinds = {kind.name: kind for kind in (*_CASES.values(), Kind.limits_not_run)}
     for case in list(work.open_cases.values()):
-        if case.run == month and case.kind in kinds:
+        if case.run == month and case.kind in kinds and (only is None or case.member in only):
             resolve(work, kinds[case.kind], case.subject, "not mended before the positions expired")

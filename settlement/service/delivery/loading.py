@@ -1,18 +1,20 @@
 """Taking in a book: new, the same again, changed in time, or changed too late."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
 from settlement.errors import SettlementError
 from settlement.service.delivery import defaults, final_inputs, late_exercises, missing_books
-from settlement.service.delivery.book_changes import BookChanges, at_most
+from settlement.service.delivery.book_changes import BookChanges, at_most, position_changes
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.delivery.schedule import Step, plan_follow_up, plan_until_the_run
 from settlement.service.desk.cases import resolve
-from settlement.service.engine.transaction import Work
+from settlement.service.engine.preparing import prepared
+from settlement.service.engine.transaction import Value, Work
 from settlement.service.reference import loading as reference
 from settlement.service.reference import rates
 from settlement.store import books
@@ -28,6 +30,9 @@ class BookRefused(SettlementError):
 
 def load(work: Work, book: Book, digest: str) -> str:
     """Returns what happened: one line, and under it a line for each change."""
+    expiry = work.session.get(ExpiryRow, book.month)
+    if expiry is None or (digest != expiry.digest and not expiry.ran_at):
+        _compared(work, expiry, book, digest, _positions)  # first, since it may start over
     corrections = reference.load(work, book.reference_data, book.month)
     headline, *changes = load_inputs(work, book, digest)
     if corrections and headline == f"{book.month} is unchanged":
@@ -61,6 +66,32 @@ def load_inputs(work: Work, book: Book, digest: str) -> list[str]:
     return [f"{month} {done or 'is unchanged'}", *changes, *corrected]
 
 
+def _compared(
+    work: Work,
+    expiry: ExpiryRow | None,
+    book: Book,
+    digest: str,
+    compare: Callable[[bytes | None, Book], Value],
+) -> Value:
+    """Going through a large book's positions takes too long for the writers' turn."""
+    inputs = book.month, expiry and expiry.digest, digest
+    return prepared(
+        work, compare, inputs, lambda: partial(compare, expiry.book if expiry else None, book)
+    )
+
+
+def _positions(stored: bytes | None, book: Book) -> tuple[bytes, list[str]]:
+    """As they are to be stored, and how they have changed."""
+    old = books.unpacked(stored) if stored else None
+    return books.packed(book.positions), position_changes(old, book)
+
+
+def _differences(stored: bytes | None, book: Book) -> list[str]:
+    assert stored
+    old = books.unpacked(stored)
+    return books.differences(old, replace(book, members=old.members))
+
+
 def _take_rates(work: Work, book: Book, expiry: ExpiryRow | None) -> tuple[int, list[str]]:
     """Returns the number of days with news, and the rates that were there and are different."""
     news = rates.merge(work, book.rates)
@@ -79,26 +110,28 @@ def _take_first(work: Work, book: Book, digest: str) -> tuple[str, list[str]]:
     times = dict.fromkeys(("loaded_at", "positions_at", "prices_at"), work.now)
     trade_date = Calendar.of(book.settings).expiry(book.month)
     expiry = ExpiryRow(month=book.month, trade_date=trade_date, digest=digest, **times)
-    books.put_book(expiry, book)
+    positions, lines = _compared(work, None, book, digest, _positions)
+    books.put_book(expiry, book, positions)
     work.session.add(expiry)
     final_inputs.note_load(work, expiry)
     plan_until_the_run(work, book.month)
     resolve(work, Kind.book_missing, book.month, "its book has been loaded")
-    return f"loaded: {count(len(book.positions), 'position')}", BookChanges(None, book).lines
+    return f"loaded: {count(len(book.positions), 'position')}", lines
 
 
 def _take_again(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> tuple[str, list[str]]:
     month, was_after_the_close = book.month, final_inputs.loaded_after_the_close(work, book.month)
     is_late = bool(expiry.loaded_after or expiry.confirmed_after)
-    stored = None if digest == expiry.digest else books.stored_book(work.session, expiry)
+    stored = None if digest == expiry.digest else books.unpacked(expiry.book, holders=())
     taken, waiting = late_exercises.set_aside(work, stored or book, book, is_late)
     if stored and (frozen := defaults.with_old_thresholds(work, stored, taken)) is not taken:
         taken, waiting = frozen, [*waiting, "not taken: changes to a defaulter's thresholds"]
     done, lines = "", []
-    if stored and (changes := BookChanges(stored, taken)).lines:
+    positions, moved = _compared(work, expiry, book, digest, _positions) if stored else (b"", [])
+    if stored and (changes := BookChanges(stored, taken, moved)).lines:
         done, lines = f"replaced: {count(len(book.positions), 'position')}", changes.lines
-        books.put_book(expiry, taken)
-        expiry.digest = digest if taken is book else books.digest(taken)
+        books.put_book(expiry, taken, positions)
+        expiry.digest = digest if taken is book else _digest_of(work, taken, digest)
         expiry.positions_at = work.now if changes.positions else expiry.positions_at
         expiry.prices_at = work.now if changes.prices else expiry.prices_at
     final_inputs.note_load(work, expiry)
@@ -111,10 +144,14 @@ def _take_again(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> tuple
     return done, [*lines, *waiting]
 
 
+def _digest_of(work: Work, taken: Book, offered: str) -> str:
+    inputs = taken.month, offered, taken.exercises, taken.thresholds
+    return prepared(work, books.digest, inputs, lambda: partial(books.digest, taken))
+
+
 def _refuse_changes(work: Work, expiry: ExpiryRow, book: Book, digest: str) -> None:
     if digest != expiry.digest:
-        stored = books.stored_book(work.session, expiry)
-        _refuse(book, books.differences(stored, replace(book, members=stored.members)))
+        _refuse(book, _compared(work, expiry, book, digest, _differences))
 
 
 def _refuse(book: Book, differences: Sequence[str]) -> None:

@@ -1,7 +1,9 @@
 """Margin on pending deliveries: held from expiry, released once."""
 
+from collections.abc import Sequence
+
 from settlement.domain.fx.book import Book
-from settlement.domain.fx.margin import margins
+from settlement.domain.fx.margin import Margin, margins
 from settlement.domain.fx.netting import ExpiryRun
 from settlement.domain.money import Money
 from settlement.service.delivery.case_kinds import Kind
@@ -12,8 +14,9 @@ from settlement.service.engine.transaction import Work
 from settlement.store.tables import MarginRow
 
 
-def hold(work: Work, book: Book, run: ExpiryRun) -> None:
-    held = margins(book, run)
+def hold(work: Work, book: Book, run: ExpiryRun, held: Sequence[Margin] | None = None) -> None:
+    """`held` is what was worked out with the netting, whatever rates have been loaded since."""
+    held = margins(book, run) if held is None else held
     for margin in held:
         member = margin.clearing_member
         work.append(
@@ -29,8 +32,10 @@ def hold(work: Work, book: Book, run: ExpiryRun) -> None:
         )
         reason = f"margin of {margin.amount} is held on {margin.pair}: {margin.basis}"
         work.record(_subject(book.month, member, margin.pair), "margin.held", reason, member)
-    if warnings := sorted({margin.warning for margin in held if margin.warning}):
-        open_case(work, Kind.margin_rates, book.month, "; ".join(warnings), run=book.month)
+    if warnings := {margin.warning for margin in held if margin.warning}:
+        if earlier := work.open_cases.get((Kind.margin_rates.name, book.month)):
+            warnings.update(earlier.reason.split("; "))  # of other members' pairs
+        open_case(work, Kind.margin_rates, book.month, "; ".join(sorted(warnings)), run=book.month)
 
 
 def release(work: Work, month: str, member: str, open_pairs: set[str]) -> None:

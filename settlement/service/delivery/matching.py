@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from itertools import groupby
+from functools import partial
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from settlement import notices
@@ -13,7 +13,7 @@ from settlement.domain.fx.diagnosis import Diagnosis, Side, diagnose
 from settlement.domain.fx.lifecycle import NOT_MATCHED, Event
 from settlement.domain.members import Member
 from settlement.domain.money import Money, net_by_currency
-from settlement.service.delivery import fin_messages
+from settlement.service.delivery import fin_messages, pieces
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.transitions import move
@@ -35,12 +35,12 @@ def diagnoses(
         Side(row.reference, row.counterparty(member).bic, row.value_date, row.receive, row.pay)
         for row in rows
     ]
-    others = {each.bic for each in members.values()} - {member.bic, *(side.party for side in ours)}
-    alleged = session.scalars(
-        select(AllegementRow).where(
-            AllegementRow.status == ALLEGED, AllegementRow.party.not_in(sorted(others))
-        )
-    )
+    is_alleged = AllegementRow.status == ALLEGED
+    parties = set(session.scalars(select(AllegementRow.party).where(is_alleged).distinct()))
+    if parties:
+        parties -= {each.bic for each in members.values()} - {member.bic, *(x.party for x in ours)}
+    query = select(AllegementRow).where(is_alleged, AllegementRow.party.in_(sorted(parties)))
+    alleged = session.scalars(query) if parties else ()
     return diagnose(ours, [_side(row) for row in alleged])
 
 
@@ -54,7 +54,7 @@ def members_to_diagnose(work: Work, allegement: AllegementRow) -> list[tuple[str
     found = []
     for expiry in work.all(ExpiryRow, ExpiryRow.ran_at.is_not(None)):
         if abs((allegement.value_date - expiry.trade_date).days) < 28:
-            members = terms_of(work, expiry.month).book.clearing_members
+            members = terms_of(work, expiry.month).clearing_members
             own = [member for member in members if member.bic[:8] == allegement.party[:8]]
             found += [(expiry.month, member.id) for member in own or members]
     return found
@@ -76,7 +76,10 @@ def _by_value_date(work: Work, month: str, member: str) -> dict[date, list[Diagn
 
 def review(work: Work, month: str, member: str) -> None:
     """A case is open from the first mismatch or the first chaser, while something is unmatched."""
-    found = _by_value_date(work, month, member)
+    _review(work, month, member, _by_value_date(work, month, member))
+
+
+def _review(work: Work, month: str, member: str, found: Mapping[date, list[Diagnosis]]) -> None:
     for case in list(work.open_cases.values()):
         mine = (case.kind, case.run, case.member) == (Kind.unmatched.name, month, member)
         if mine and case.value_date not in found:
@@ -114,21 +117,24 @@ def chase_all(work: Work, step: StepRow) -> None:
     month, value_date = step.run, step.day
     if work.now >= terms_of(work, month).deadlines(value_date).matching_deadline:
         return  # overdue after downtime: there is nothing left that a member could do
-    unmatched = select(InstructionRow.member).where(
-        InstructionRow.value_date == value_date, _NOT_MATCHED
-    )
-    for member in sorted(work.session.scalars(unmatched.distinct())):
+    for member in pieces.members_of(work, step, partial(_unmatched_by_member, work, value_date)):
         chase(work, month, member, value_date)
+
+
+def _unmatched_by_member(work: Work, value_date: date) -> dict[str, int]:
+    query = select(InstructionRow.member, func.count()).group_by(InstructionRow.member)
+    query = query.where(InstructionRow.value_date == value_date, _NOT_MATCHED)
+    return dict(work.session.execute(query).all())
 
 
 def chase(work: Work, month: str, member: str, only: date | None = None) -> int:
     """Returns the number of instructions chased."""
-    chased = 0
-    for value_date, problems in _by_value_date(work, month, member).items():
+    chased, found = 0, _by_value_date(work, month, member)
+    for value_date, problems in found.items():
         if only in (None, value_date):
             _send_chaser(work, month, member, value_date, problems)
             chased += len(problems)
-    review(work, month, member)
+    _review(work, month, member, found)
     return chased
 
 
@@ -158,12 +164,20 @@ def _send_chaser(
 
 def deadline(work: Work, step: StepRow) -> None:
     month, value_date = step.run, step.day
-    rows = work.all(InstructionRow, InstructionRow.value_date == value_date, _NOT_MATCHED)
-    members = [member for member, _ in groupby(row.member for row in rows)]
-    outcome = f"{count(len(rows), 'instruction')} of {', '.join(members)}" if rows else "nothing"
-    work.record(month, "matching.deadline", f"{outcome} unmatched for value {value_date}")
-    for row in rows:
+    members = pieces.members_of(work, step, partial(_note_deadline, work, month, value_date))
+    own = InstructionRow.month == month, InstructionRow.member.in_(members)
+    for row in work.all(
+        InstructionRow, *own, InstructionRow.value_date == value_date, _NOT_MATCHED
+    ):
         rescind(work, row, "unmatched at the deadline")
+
+
+def _note_deadline(work: Work, month: str, value_date: date) -> dict[str, int]:
+    unmatched = _unmatched_by_member(work, value_date)
+    found = f"{count(sum(unmatched.values()), 'instruction')} of {', '.join(sorted(unmatched))}"
+    outcome = found if unmatched else "nothing"
+    work.record(month, "matching.deadline", f"{outcome} unmatched for value {value_date}")
+    return unmatched
 
 
 def rescind(work: Work, row: InstructionRow, reason: str) -> None:

@@ -1,17 +1,20 @@
 """Writing the members' reports, keeping them, and sending each to its member alone."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from itertools import chain
 
+from sqlalchemy import exists, func, select
+
 from settlement.bus.base import member_queue
-from settlement.domain.fx.book import Book, Position
+from settlement.domain.fx.book import Book, Position, Series
 from settlement.domain.fx.lifecycle import OPEN, State
 from settlement.domain.fx.netting import ExpiryRun, Net, net_deliveries
 from settlement.reports import Report, ce050, ce051
+from settlement.service.delivery import pieces, run_parts
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.delivery.schedule import Step
 from settlement.service.engine.transaction import Work
@@ -46,43 +49,58 @@ def on_expiry(work: Work, book: Book, run: ExpiryRun, closed_out: Collection[str
         ce050(book, run, production), ce051(book, run.nets, run.trade_date, statuses, production)
     )
     publish(work, book.month, (r for r in reports if r.clearing_member not in closed_out))
-    _plan_next(work, book.month, run.trade_date)
 
 
 def status_report(work: Work, step: StepRow) -> None:
     """CE051, every exchange day up to the one on which the last instruction is final."""
     month, day = step.run, step.day
-    terms = terms_of(work, month)
-    if terms.calendar.add_days(day, 1) <= terms.calendar.day_of(work.now):
+    terms, is_first = terms_of(work, month), not pieces.named(step)
+    is_missed = terms.calendar.add_days(day, 1) <= terms.calendar.day_of(work.now)
+    if is_first and (is_missed or _has_something_open(work, month)):
+        plan_next(work, month, day)
+    if is_missed:
         # Written now, it would show a later day's states under this date.
-        work.record(month, "reports.missed", f"no CE051 of {day}: the service was not running")
-        _plan_next(work, month, day)
+        missed = f"no CE051 of {day} {step.subject}".rstrip()
+        work.record(month, "reports.missed", f"{missed}: the service was not running")
         return
-    rows = work.all(InstructionRow, InstructionRow.month == month)
-    nets = _stored_nets(work, month, rows)
+    members = pieces.members_of(work, step, lambda: _nets_by_member(work, month))
+    own = InstructionRow.month == month, InstructionRow.member.in_(members)
+    rows = work.all(InstructionRow, *own)
+    nets = _stored_nets(work, month, members, rows)
     statuses = {row.reference: row.state.value for row in rows}
-    reports = ce051(terms.book, nets, day, statuses, meta.is_production(work.session))
-    members = {net.clearing_member for net in nets}
+    reports = ce051(terms.only(members), nets, day, statuses, meta.is_production(work.session))
     if day >= terms.calendar.next_expiry(terms.trade_date):
         # The plain name now belongs to a later expiry.
         reports = (replace(r, name=r.name.replace(".XML", f"-{month}.XML")) for r in reports)
-    publish(work, month, (report for report in reports if report.clearing_member in members))
-    if any(row.state in OPEN for row in rows):
-        _plan_next(work, month, day)
+    publish(work, month, reports)
 
 
-def _plan_next(work: Work, month: str, day: date) -> None:
+def _has_something_open(work: Work, month: str) -> bool:
+    is_open = exists().where(InstructionRow.month == month, InstructionRow.state.in_(OPEN))
+    session = work.session
+    return bool(session.scalar(select(is_open)) or run_parts.waiting_members(session, month))
+
+
+def _nets_by_member(work: Work, month: str) -> dict[str, int]:
+    query = select(NetRow.member, func.count()).where(NetRow.month == month, ~NetRow.closed_out)
+    return dict(work.session.execute(query.group_by(NetRow.member)).all())
+
+
+def plan_next(work: Work, month: str, day: date) -> None:
     calendar = terms_of(work, month).calendar
     day = calendar.add_days(day, 1)
     work.schedule(Step.STATUS_REPORT, month, day, calendar.at(day, calendar.times.nightly_run))
 
 
-def _stored_nets(work: Work, month: str, rows: Iterable[InstructionRow]) -> list[Net]:
+def _stored_nets(
+    work: Work, month: str, members: Sequence[str], rows: Iterable[InstructionRow]
+) -> list[Net]:
     """From what was delivered on the night, so that assignment is never drawn twice."""
-    delivered = defaultdict(list)
-    for net in work.all(NetRow, NetRow.month == month, ~NetRow.closed_out):
-        for position in net.positions:
-            delivered[position.delivery.series].append(Position(*position.delivery))
+    delivered: defaultdict[Series, list[Position]] = defaultdict(list)
+    query = select(NetRow.deliveries).where(NetRow.month == month, NetRow.member.in_(members))
+    for stored in work.session.scalars(query):
+        for series, positions in run_parts.by_series(stored).items():
+            delivered[series] += positions
     prices = {pair: Decimal(price) for pair, price in expiry_of(work, month).prices.items()}
     sent = {(row.member, row.pair, row.kind, row.rate): row.instruction for row in rows}
     return [

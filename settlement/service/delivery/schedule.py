@@ -17,6 +17,7 @@ class Step(StrEnum):
     LIMITS = "limits"
     CHECK_INPUTS = "check_inputs"
     EXPIRY_RUN = "expiry_run"
+    INSTRUCT = "instruct"  # the later pieces of a large run
     CHASE = "chase"
     MATCHING_DEADLINE = "matching_deadline"
     # These two are set again whenever news arrives, and set their own next time.

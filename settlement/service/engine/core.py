@@ -1,7 +1,7 @@
 """Running the areas that are registered: their steps, and their messages in and out."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 
@@ -27,8 +27,9 @@ from settlement.logs import log
 from settlement.service.engine import inbox, outages, recovery, steps
 from settlement.service.engine.decoding import MARKER, Inbound, decode
 from settlement.service.engine.outbox import Relay
+from settlement.service.engine.preparing import Unprepared
 from settlement.service.engine.registry import Registry
-from settlement.service.engine.transaction import Cache, Work
+from settlement.service.engine.transaction import Cache, Value, Work
 from settlement.store import meta
 from settlement.store.database import Store, StoreUnavailable
 from settlement.store.tables import StepRow
@@ -54,6 +55,16 @@ class Engine:
             yield work
             work.flush()
         work.log()
+
+    def perform(self, job: Callable[[Work], Value], actor: str = SERVICE) -> Value:
+        """In one transaction, which starts over once what it needs has been `prepared`."""
+        while True:
+            try:
+                with self.begin(actor) as work:
+                    work.can_start_over = True
+                    return job(work)
+            except Unprepared as missing:
+                missing.prepare()
 
     @contextmanager
     def look(self) -> Iterator[Work]:
@@ -185,16 +196,22 @@ class Engine:
         return ran
 
     def _run_next(self) -> bool:
-        key = None
+        key: tuple[object, ...] | None = None
+
+        def run_if_heard(work: Work) -> bool | datetime:
+            """Whether a step ran, or the time that must be heard of first."""
+            nonlocal key
+            key, step = None, steps.next_step(work)
+            if step is None or step.due_at > work.now:
+                return False
+            if step.due_at > work.heard_until:
+                return step.due_at
+            key = inspect(step).identity
+            steps.run(work, step)
+            return True
+
         try:
-            with self.begin() as work:
-                step = steps.next_step(work)
-                if step is None or step.due_at > work.now:
-                    return False
-                if step.due_at <= work.heard_until:
-                    key = inspect(step).identity
-                    steps.run(work, step)
-                    return True
+            outcome = self.perform(run_if_heard)
         except Exception as error:
             if key is None or isinstance(error, StoreUnavailable):
                 raise
@@ -202,8 +219,9 @@ class Engine:
             with self.begin() as work:
                 steps.postpone(work, work.session.get_one(StepRow, key), error)
             return True
-        self._send_marker(step.due_at)
-        return False
+        if isinstance(outcome, datetime):
+            self._send_marker(outcome)
+        return outcome is True
 
     def _send_marker(self, needed: datetime) -> None:
         """Only into a queue that the broker has emptied, so that there is nothing to overtake.

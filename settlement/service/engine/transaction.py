@@ -26,7 +26,7 @@ from settlement.store.tables import CaseRow, LedgerRow, OutboxRow, StepRow
 
 Row = TypeVar("Row", bound=Base)
 Value = TypeVar("Value")
-Cache = dict[Hashable, tuple[Hashable, object]]
+Cache = dict[Hashable, tuple[object, object]]
 WEBHOOK = "webhook"  # an outbox lane beside the queues
 _NEVER = "2000-01-01T00:00Z"
 _STEPS = select(StepRow).where(tuple_(*StepRow.__mapper__.primary_key).in_(bindparam("keys")))
@@ -59,6 +59,7 @@ class Work:
         self.actor = actor
         self.registry = registry
         self.memo: dict[Hashable, Any] = {}  # what need be read only once in a transaction
+        self.can_start_over = False  # so that what is `prepared` need not hold up other writers
         self._cache = cache
         self._history: list[dict[str, Any]] = []
         self._recorded: list[dict[str, Any]] = []
@@ -89,7 +90,7 @@ class Work:
     def when(self, moment: datetime) -> str:
         return f"{moment.astimezone(self.zone):%a %d %b %H:%M %Z}"
 
-    def cached(self, name: Hashable, version: Hashable, build: Callable[[], Value]) -> Value:
+    def cached(self, name: Hashable, version: object, build: Callable[[], Value]) -> Value:
         """Kept across transactions. One may roll back, so a version must follow from content."""
         known = self._cache.get(name)
         if known is None or known[0] != version:

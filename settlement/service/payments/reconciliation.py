@@ -1,11 +1,9 @@
 """The end of a value date: the ledger against what was confirmed, and what is still open."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
-from decimal import Decimal
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, Subquery, func, literal, select, union_all
 
 from settlement.domain import ledger
 from settlement.domain.money import ZERO, Money, net_by_currency
@@ -16,8 +14,6 @@ from settlement.service.payments.sources import Break, Source, Step
 from settlement.service.reference import versions
 from settlement.store.tables import BatchRow, CaseRow, ConfirmationRow, LedgerRow, StepRow
 from settlement.wording import count
-
-Balances = defaultdict[tuple[str, str, str], Decimal]  # by account, reference and currency
 
 
 def plan(work: Work, run: str, value_date: date) -> None:
@@ -37,10 +33,11 @@ def end_of_day(work: Work, step: StepRow) -> None:
     busy = {batch.member for batch in paying}
     busy.update(*(source.report_unsettled(work, value_date) for source in sources))
     others = dict(source.confirmed_by for source in sources if source.confirmed_by)
-    posted = _posted(work, value_date)
+    work.flush()
+    posted = _posted(value_date)
     breaks = [
         *_against_confirmations(work, value_date, posted, {ledger.BANK: "the bank", **others}),
-        *_not_flat(posted, busy),
+        *_not_flat(work, posted, busy),
         *(found for source in sources for found in source.breaks(work, value_date)),
     ]
     _report_breaks(work, run, value_date, breaks)
@@ -63,47 +60,41 @@ def balance(work: Work, account: str, *which: ColumnElement[bool]) -> list[Money
     )
 
 
-def _posted(work: Work, value_date: date) -> Balances:
-    work.flush()
-    balances: Balances = defaultdict(Decimal)
-    entries = select(
-        LedgerRow.debit, LedgerRow.credit, LedgerRow.reference, LedgerRow.currency, LedgerRow.amount
-    ).where(LedgerRow.value_date == value_date)
-    for debit, credit, reference, currency, amount in work.session.execute(entries):
-        balances[debit, reference, currency] += amount
-        balances[credit, reference, currency] -= amount
-    return balances
+def _posted(value_date: date) -> Subquery:
+    """Both entries of each movement. The database adds them up: a large expiry has a million."""
+    row = LedgerRow
+    sides = (
+        select(account.label("account"), row.reference, row.currency, amount.label("amount"))
+        for account, amount in ((row.debit, row.amount), (row.credit, -row.amount))
+    )
+    return union_all(*(side.where(row.value_date == value_date) for side in sides)).subquery()
 
 
 def _against_confirmations(
-    work: Work, value_date: date, posted: Balances, confirmers: Mapping[str, str]
+    work: Work, value_date: date, posted: Subquery, confirmers: Mapping[str, str]
 ) -> Iterator[Break]:
     """`confirmers` says, for each ledger account that somebody confirms, who that is."""
-    confirmed: Balances = defaultdict(Decimal)
-    row = ConfirmationRow
-    query = select(row.source, row.reference, row.currency, row.amount)
-    for source, reference, currency, amount in work.session.execute(
-        query.where(row.value_date == value_date)
-    ):
-        confirmed[source, reference, currency] += amount
-    ours = {key for key in posted if key[0] in confirmers}
-    for key in sorted(ours | confirmed.keys()):
-        if posted.get(key, ZERO) != confirmed[key]:
-            source, reference, currency = key
-            booked, said = Money(posted.get(key, ZERO), currency), Money(confirmed[key], currency)
-            who = confirmers[source]
-            reason = f"{reference}: the ledger has {booked} coming in, {who} confirmed {said}"
-            difference = Money(abs(booked.amount - said.amount), currency)
-            yield Break(f"{reference}/{currency}", reason, difference)
+    row, nothing = ConfirmationRow, literal(ZERO, LedgerRow.amount.type)
+    ours = select(posted, nothing.label("said")).where(posted.c.account.in_(sorted(confirmers)))
+    theirs = select(row.source, row.reference, row.currency, nothing, row.amount)
+    both = union_all(ours, theirs.where(row.value_date == value_date)).subquery().c
+    key = both.account, both.reference, both.currency
+    booked, said = func.sum(both.amount), func.sum(both.said)
+    query = select(*key, booked, said).group_by(*key).having(booked != said)
+    for source, reference, currency, *amounts in sorted(work.session.execute(query)):
+        in_ledger, confirmed = (Money(amount, currency) for amount in amounts)
+        who = confirmers[source]
+        reason = f"{reference}: the ledger has {in_ledger} coming in, {who} confirmed {confirmed}"
+        difference = Money(abs(in_ledger.amount - confirmed.amount), currency)
+        yield Break(f"{reference}/{currency}", reason, difference)
 
 
-def _not_flat(posted: Balances, busy: set[str]) -> Iterator[Break]:
+def _not_flat(work: Work, posted: Subquery, busy: set[str]) -> Iterator[Break]:
     """The CCP's own position is always zero, and so is a member's once it has settled."""
-    totals: defaultdict[tuple[str, str], Decimal] = defaultdict(Decimal)
-    for (account, _, currency), amount in posted.items():
-        totals[account, currency] += amount
+    key = posted.c.account, posted.c.currency
+    totals = work.session.execute(select(*key, func.sum(posted.c.amount)).group_by(*key))
     excused = {ledger.member(member) for member in busy}
-    for (account, currency), amount in sorted(totals.items()):
+    for account, currency, amount in sorted(totals):
         flat = account == ledger.CLEARING or account.startswith(ledger.member(""))
         if amount and flat and account not in excused:
             reason = f"{account} should be zero and is {Money(amount, currency)}"

@@ -51,7 +51,8 @@ def records_in_force(work: Work) -> dict[Name, Fields]:
 def rows(work: Work, member: str = "", history: bool = False) -> list[ReferenceRow]:
     """By name. With `history`, also the versions that no longer hold, the oldest first."""
     latest = ReferenceRow.id.in_(select(func.max(ReferenceRow.id)).group_by(ReferenceRow.name))
-    found = work.all(ReferenceRow, *([] if history else [latest]))
+    named = [ReferenceRow.name.contains(f" {member}")] if member else []
+    found = work.all(ReferenceRow, *named, *([] if history else [latest]))
     wanted = (row for row in found if member in ("", Name.read(row.name).owner))
     return sorted(wanted, key=lambda row: row.name)
 

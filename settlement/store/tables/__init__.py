@@ -15,6 +15,7 @@ from settlement.store.tables.expiries import (
     MarginRow,
     NetRow,
     ReportRow,
+    RunPartRow,
 )
 from settlement.store.tables.messages import DeadLetterRow, InboxRow, OutboxRow
 from settlement.store.tables.operations import (
@@ -70,6 +71,7 @@ __all__ = [
     "ReferenceRow",
     "ReportRow",
     "RequestRow",
+    "RunPartRow",
     "StandingRow",
     "StatementRow",
     "StepRow",

@@ -3,12 +3,13 @@
 from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from settlement.domain.fx.book import Series
+from settlement.domain.fx.book import Position, PutCall, Series
 from settlement.domain.fx.instruction import Delivery, Instruction, Kind
 from settlement.domain.fx.lifecycle import State
 from settlement.domain.members import Member
@@ -32,7 +33,7 @@ class ExpiryRow(Base):
     # Settings and members: as loaded, and from the run on as they were netted.
     static_data: Mapped[bytes] = mapped_column(Compressed, deferred=True)
     book: Mapped[bytes] = mapped_column(Compressed, deferred=True)
-    ran_at: Mapped[datetime | None]
+    ran_at: Mapped[datetime | None]  # netted; the run is complete once it has no `RunPartRow`
     seed: Mapped[str | None]
     prices: Mapped[Json] = mapped_column(default=dict)  # final settlement prices, by pair
 
@@ -135,18 +136,27 @@ class DeliveredPosition(NamedTuple):
 
     @classmethod
     def read(cls, stored: list[Any]) -> Self:
-        member, account, product, put_call, strike, long, short, held_long, held_short = stored
-        series = Series(product, put_call, strike and Decimal(strike))
-        return cls(Delivery(member, account, series, long, short), held_long, held_short)
+        return cls(Delivery(*cls.delivered(stored)), *stored[-2:])
+
+    @staticmethod
+    def delivered(stored: list[Any]) -> Position:
+        member, account, product, put_call, strike, long, short, _, _ = stored
+        return Position(member, account, _series(product, put_call, strike), long, short)
+
+
+@lru_cache(maxsize=4096)
+def _series(product: str, put_call: PutCall, strike: str | None) -> Series:
+    return Series(product, put_call, Decimal(strike) if strike else None)
 
 
 class NetRow(Base):
     """The positions behind one net. A net of zero, or a defaulter's, has no instruction."""
 
     __tablename__ = "nets"
+    __table_args__ = (Index(None, "month", "member"),)
 
     id: Mapped[Serial]
-    month: Mapped[Indexed]
+    month: Mapped[str]
     member: Mapped[str]
     pair: Mapped[str]
     kind: Mapped[Kind] = mapped_column(Text)
@@ -159,6 +169,17 @@ class NetRow(Base):
     @property
     def positions(self) -> list[DeliveredPosition]:
         return list(map(DeliveredPosition.read, self.deliveries))
+
+
+class RunPartRow(Base):
+    """What netting gave for a clearing member that has not been instructed yet."""
+
+    __tablename__ = "run_parts"
+
+    month: Mapped[Key]
+    member: Mapped[Key]
+    figures: Mapped[bytes]
+    deliveries: Mapped[bytes]
 
 
 class AllegementRow(Base):

@@ -53,6 +53,18 @@ def upgrade() -> None:
     earlier = list(_bookings(subjects))
     op.bulk_insert(bookings, earlier)
     op.bulk_insert(references, _references(subjects, earlier))
+    _run_in_pieces()
+
+
+def _run_in_pieces() -> None:
+    op.create_table(
+        "run_parts",
+        *_required(sa.Text, "month", "member"),
+        *_required(sa.LargeBinary, "figures", "deliveries"),
+        sa.PrimaryKeyConstraint("month", "member", name=op.f("pk_run_parts")),
+    )
+    op.drop_index(op.f("ix_nets_month"), "nets")
+    op.create_index(op.f("ix_nets_month_member"), "nets", ["month", "member"])
 
 
 def _required(type: Any, *names: str) -> list[sa.Column[Any]]:
