@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
-for name in sys.argv[1:] or ("startup", "swift", "netting", "outbox", "expiry", "console"):
+ALL = "startup", "swift", "netting", "outbox", "expiry", "console", "scale"
+
+for name in sys.argv[1:] or ALL:
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

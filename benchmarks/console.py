@@ -187,13 +187,27 @@ def milliseconds(connection: http.client.HTTPConnection, path: str, token: str) 
     return 1000 * (time.perf_counter() - started)
 
 
-def measure(service: Service, token: str) -> dict[str, float]:
-    """The median of each page. The console caches no figure, so each round does all the work."""
-    if not service.store.is_sqlite:  # what autovacuum would have done within minutes
+def vacuum(service: Service) -> None:
+    """What autovacuum would have done within minutes."""
+    if not service.store.is_sqlite:
         with service.store.connect() as connection:
             connection.execution_options(isolation_level="AUTOCOMMIT")
             for name in ("instructions", "outbox", "inbox", "history", "nets", "allegements"):
                 connection.execute(text(f"VACUUM ANALYZE {name}"))
+
+
+def log_in(service: Service) -> str:
+    users.add(service, "operator1", Role.OPERATOR, "only for the benchmark", "benchmark")
+    return tokens.create(service, "operator1", "benchmark")[1]
+
+
+def measure(service: Service, token: str) -> dict[str, float]:
+    vacuum(service)
+    return medians(service, token)
+
+
+def medians(service: Service, token: str) -> dict[str, float]:
+    """Of each page. The console caches no figure, so each round does all the work."""
     paths = ["/healthz", *pages(service)]
     with console(service) as connection:
         rounds = [[milliseconds(connection, path, token) for path in paths] for _ in range(ROUNDS)]
@@ -218,8 +232,7 @@ def main() -> None:
     ):
         service = Service(store, EmbeddedBus(), VirtualClock())
         night_of_expiry(service, Path(folder) / "book", options.instructions)
-        users.add(service, "operator1", Role.OPERATOR, "only for the benchmark", "benchmark")
-        _, token = tokens.create(service, "operator1", "benchmark")
+        token = log_in(service)
         moments = {"all unmatched": measure(service, token)}
         bad_night(service)
         moments["22:50 on S-1"] = measure(service, token)

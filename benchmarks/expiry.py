@@ -50,7 +50,7 @@ def main(instructions: int = 10_000) -> None:
             f"{run.instructions:7,} instructions {len(run.bodies):8,} messages {run.seconds:6.1f} s"
         )
     print(f"{'bare aio-pika':>20} {len(whole.bodies):8,} messages {bare:6.1f} s")
-    print(f"rate against bare aio-pika: {bare / whole.seconds:.0%} (at least 40%)")
+    print(f"rate against bare aio-pika: {bare / whole.seconds:.0%} (at least 55%)")
     print(f"ten times the instructions: {whole.seconds / tenth.seconds:.1f} x (at most 12 x)")
 
 
