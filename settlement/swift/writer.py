@@ -32,4 +32,4 @@ def fin_text(message: FinMessage) -> str:
 def _text_block(message: FinMessage) -> str:
     if message.braced:
         return "".join(f"{{{tag}:{value}}}" for tag, value in message.fields)
-    return "".join([f"\n:{tag}:{value}" for tag, value in message.fields]) + "\n-"
+    return "\n:".join(["", *map(":".join, message.fields)]) + "\n-"

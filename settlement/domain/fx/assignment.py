@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, compress
 
 from settlement.domain.fx.book import Book, Position, Series
 from settlement.domain.fx.lottery import Lottery
@@ -29,8 +29,8 @@ def assign(positions: Sequence[Position], exercised: int, lottery: Lottery) -> l
     assigned = [0] * len(shorts)
     if exercised:
         # By member and account, so that the order of the rows does not count.
-        holders = {row: f"{p.member} {p.account}" for row, p in enumerate(positions) if p.short}
-        rows = sorted(holders, key=holders.__getitem__)
+        holders = [f"{p.member} {p.account}" if p.short else "" for p in positions]
+        rows = sorted(compress(range(len(shorts)), shorts), key=holders.__getitem__)
         shares = _share_out([shorts[row] for row in rows], exercised, lottery)
         for row, share in zip(rows, shares, strict=True):
             assigned[row] = share

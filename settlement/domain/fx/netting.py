@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from operator import attrgetter
@@ -209,9 +209,15 @@ def _instructed(nets: Iterable[Net], month: str, trade_date: date) -> list[Net]:
         if net.contracts:
             number += 1
             instruction = _instruction(net, instruction_reference(month, number), trade_date)
-            net = replace(net, instruction=instruction)
+            net = _with_instruction(net, instruction)
         instructed.append(net)
     return instructed
+
+
+def _with_instruction(net: Net, instruction: Instruction) -> Net:
+    """Spelt out, because `dataclasses.replace` is slow for thousands of nets."""
+    key = net.clearing_member, net.pair, net.kind, net.rate
+    return Net(*key, net.value_date, net.contracts, net.base, net.quote, net.delivered, instruction)
 
 
 def _instruction(net: Net, reference: str, trade_date: date) -> Instruction:

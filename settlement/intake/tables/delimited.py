@@ -21,7 +21,7 @@ from settlement.intake.tables.headers import (
 from settlement.intake.tables.text import decode
 
 _SEPARATORS = ",;\t|"
-_BLOCK_CHARACTERS = 10_000  # few enough for their cells to stay in the processor's cache
+_BLOCK_CHARACTERS = 4_000  # few enough for their cells to stay in the processor's cache
 _DECLARED = re.compile(rb'"?sep=([,;\t|:^~])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 
 
