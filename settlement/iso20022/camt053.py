@@ -74,7 +74,7 @@ def _page(page: Element, header: Element) -> Page:
         until=moment(page, "FrToDt/ToDtTm"),
         opening=_signed(opening),
         closing=_signed(closing),
-        entries=tuple(entries.read(page, f"{name}/{number or 1}")),
+        entries=tuple(entries.read(page, f"{name}/{number or 1}", is_statement=True)),
     )
 
 

@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 
 from settlement.domain.money import ZERO, Money
 from settlement.iso20022 import quotes
-from settlement.iso20022.document import Element, is_marked_as_copy
+from settlement.iso20022.document import Element, XmlError, is_marked_as_copy
 from settlement.iso20022.quotes import Id, Ids, Quoted, first, ids_of, meaningful, values, words
 from settlement.iso20022.reading import (
     date_of,
+    day_in,
     every,
     fault,
     find,
@@ -28,6 +29,7 @@ Direction = Literal["CRDT", "DBIT"]
 _BOOKED = {"BOOK": True, "PDNG": False, "INFO": False, "FUTR": False}
 _AMOUNTS = "Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/InstdAmt/Amt"
 _CODES_OF_A_CHARGE = {"CHRG", "FEES", "COMM", "NCHG", "NCOM"}
+_CODES_OF_A_RETURN = {"RRTN", "RPCR", "RCDD", "UPDD", "NRTI"}
 _OURS = "Refs/EndToEndId", "Refs/InstrId", "Refs/MsgId"
 
 
@@ -73,13 +75,23 @@ def account_of(report: Element) -> Account:
     )
 
 
-def read(report: Element, name: str, start: int = 1) -> Iterator[Entry]:
+def read(
+    report: Element, name: str, start: int = 1, *, is_statement: bool = False
+) -> Iterator[Entry]:
     """Of one notification or statement. `name` and a count stand in for an id that is missing."""
     account = account_of(report)
     is_copy = bool(text(report, "CpyDplctInd")) or is_marked_as_copy(report)
     for number, booking in enumerate(every(report, "Ntry"), start):
         whole = _whole(booking, f"{name}/{number}")
-        yield from _parts(booking, replace(whole, account=account, is_copy=is_copy))
+        whole = replace(whole, account=account, is_copy=is_copy)
+        try:
+            yield from _parts(booking, whole)
+        except XmlError:
+            if not is_statement:
+                raise
+            # One batch that cannot be taken apart must not cost the whole day's statement.
+            text_of_it = Quoted(text=words(booking, "NtryDtls", "AddtlNtryInf"))
+            yield replace(whole, is_total=True, quoted=text_of_it)
 
 
 def _whole(booking: Element, place: str) -> Entry:
@@ -94,9 +106,9 @@ def _whole(booking: Element, place: str) -> Entry:
         amount=money(need(booking, "Amt")),
         direction=_direction(booking),
         booked=_BOOKED[status],
-        reversal=flag(booking, "RvslInd"),
+        reversal=flag(booking, "RvslInd") or _is_coded(booking, _CODES_OF_A_RETURN),
         booked_at=moment(booking, "BookgDt/DtTm"),
-        value_date=date_of(booking, "ValDt"),
+        value_date=date_of(booking, "ValDt") or day_in(find(booking, "BookgDt/Dt")),
         booked_on=date_of(booking, "BookgDt"),
         quoted=Quoted(
             meaningful(values(booking, "NtryDtls/Btch/MsgId", "NtryDtls/Btch/PmtInfId")),
@@ -122,7 +134,8 @@ def _parts(booking: Element, whole: Entry) -> list[Entry]:
     amounts = _amounts(detail, whole.amount.currency) if details else []
     entry = replace(entry, charge=_charge_in(entry, booking, detail, amounts))
     payment = abs(entry.signed.amount + entry.charge)
-    if amounts and payment not in amounts and (is_cut_short or amounts[0] < payment):
+    is_whole = not amounts or amounts[0] in (payment, entry.amount.amount)
+    if not is_whole and (is_cut_short or amounts[0] < payment):
         return _batch(booking, whole, details, is_cut_short=True)
     return [replace(entry, is_total=is_cut_short and not amounts)]
 
@@ -141,7 +154,8 @@ def _batch(
     if any(part.amount.currency != whole.amount.currency for part in parts):
         raise fault(booking, f"its TxDtls are not all in {whole.amount.currency}: ask the bank")
     if rest == 0:
-        return [replace(part, charge=charge) for part, charge in zip(parts, charges, strict=True)]
+        pairs = zip(parts, charges, strict=True)
+        return [replace(part, charge=part.charge or charge) for part, charge in pairs]
     if rest == -sum(charges):
         return [_less(part, charge) for part, charge in zip(parts, charges, strict=True)]
     nameless = _moving(replace(_member(whole, len(parts) + 1), quoted=Quoted()), rest)
@@ -165,7 +179,9 @@ def _part(whole: Entry, detail: Element, number: int) -> Entry:
     hints = " ".join((*whole.quoted.references, whole.quoted.text))
     part = _described(replace(_member(whole, number), quoted=Quoted(hints=hints.strip())), detail)
     amount = money(need(detail, *_AMOUNTS))
-    return replace(part, amount=amount, direction=_direction(detail, whole.direction))
+    part = replace(part, amount=amount, direction=_direction(detail, whole.direction))
+    is_a_fee = _is_coded(detail, _CODES_OF_A_CHARGE)
+    return replace(part, charge=-part.signed.amount) if is_a_fee else part
 
 
 def _moving(entry: Entry, signed: Decimal) -> Entry:
@@ -187,7 +203,9 @@ def _described(entry: Entry, detail: Element) -> Entry:
     return replace(
         entry,
         payment_reference=first(detail, *_OURS),
-        reversal=entry.reversal or find(detail, "RtrInf") is not None,
+        reversal=entry.reversal
+        or find(detail, "RtrInf") is not None
+        or _is_coded(detail, _CODES_OF_A_RETURN),
         quoted=Quoted(
             meaningful([*references, *entry.quoted.references]),
             f"{told} {entry.quoted.text}".strip(),
@@ -232,8 +250,16 @@ def _charge_in(entry: Entry, booking: Element, detail: Element, amounts: list[De
     charges = own if own.declared else _charges(booking, currency)
     if charges.declared and abs(moved + charges.declared) in amounts:
         return charges.declared
-    codes = values(booking, "BkTxCd/Domn/Fmly/SubFmlyCd", "BkTxCd/Prtry/Cd")
-    return -moved if _CODES_OF_A_CHARGE.intersection(codes) else charges.included
+    if any(_is_coded(each, _CODES_OF_A_CHARGE) for each in (booking, detail)):
+        return -moved
+    is_declared = any(find(each, "Chrgs") is not None for each in (booking, detail))
+    if is_declared and amounts and not charges.declared:  # in another currency
+        return max(ZERO, amounts[0].copy_sign(moved) - moved)
+    return charges.included
+
+
+def _is_coded(parent: Element, codes: set[str]) -> bool:
+    return not codes.isdisjoint(values(parent, "BkTxCd/Domn/Fmly/SubFmlyCd", "BkTxCd/Prtry/Cd"))
 
 
 def _direction(parent: Element, otherwise: str = "") -> Direction:

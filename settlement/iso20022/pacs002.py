@@ -26,6 +26,7 @@ from settlement.iso20022.writing import add, finish, put, put_header, start
 TYPE = "pacs.002"
 
 _CODED = re.compile(r"([A-Z0-9]{4})(?:: (.+))?", re.DOTALL)
+_NOT_PAYMENTS = "pacs.004", "pacs.028", "camt."  # a return, an enquiry or a recall of one
 _LINE = 105
 _LONGEST_REASON = 500
 
@@ -105,10 +106,18 @@ def _transaction(transaction: Element, groups: dict[str, PaymentStatus]) -> Paym
         (message_id,) = groups
     group = groups.get(message_id, PaymentStatus(message_id, ""))
     quoted = quotes.original(transaction, message_id)
+    if quoted.references:  # then its text is that of another payment, or adds nothing
+        quoted = replace(quoted, text="")
+    status, about = (
+        text(transaction, "TxSts") or group.status,
+        text(transaction, "OrgnlGrpInf/OrgnlMsgNmId"),
+    )
+    if status and about.startswith(_NOT_PAYMENTS):
+        status = f"{status} of a {about[:8]}"
     amount = find(transaction, "OrgnlTxRef/IntrBkSttlmAmt")
     return PaymentStatus(
         payment_reference=next(iter(quoted.references), ""),
-        status=text(transaction, "TxSts") or group.status,
+        status=status,
         reason=reason_in(transaction) or group.reason,
         amount=None if amount is None else money(amount),
         value_date=date_of(transaction, "FctvIntrBkSttlmDt"),

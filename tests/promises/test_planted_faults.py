@@ -83,7 +83,7 @@ def a_booking_counts_twice(patch):
 
 
 def a_repeat_is_taken_for_a_new_booking(patch):
-    patch.setattr(duplicates, "earlier_than", lambda work, booking: [])
+    patch.setattr(duplicates, "earlier_than", lambda *_: [])
 
 
 def a_charge_is_taken_for_missing_money(patch):

@@ -9,7 +9,7 @@ from settlement.errors import SettlementError
 from settlement.service.delivery import deals
 from settlement.service.delivery.fin_messages import name_of
 from settlement.service.engine.transaction import Work
-from settlement.service.payments.bookings import deciding
+from settlement.service.payments.bookings import deciding, references
 from settlement.service.payments.bookings.booking import told
 from settlement.store.tables import (
     BatchRow,
@@ -106,7 +106,9 @@ def _subject_of(work: Work, reference: str) -> str:
         return booking.subject
     theirs = select(InboxRow.subject).where(InboxRow.reference == reference)
     ours = select(OutboxRow.subject).where(OutboxRow.reference == reference)
-    return work.session.scalar(theirs) or work.session.scalar(ours) or reference
+    banks = sorted(references.known_as(work, [reference]))  # such as a UETR
+    found = work.session.scalar(theirs) or work.session.scalar(ours)
+    return found or (banks[0] if len(banks) == 1 else reference)
 
 
 def _instructions_of(work: Work, subject: str) -> ColumnElement[bool]:

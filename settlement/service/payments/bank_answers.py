@@ -65,9 +65,13 @@ def _on_status(work: Work, taking: Taking, status: PaymentStatus, message_id: st
         work.record(payment.reference, "bank.status", said, payment.member)
         rail.note_answer(work, payment)
         references.remember(work, payment.reference, ids(booking, Id.TRANSFER), is_ours=False)
-        if _refuses_only_a_copy(work, status, payment):
-            form = None
-    if form and (payment or not found.subject):
+        if _is_called_a_duplicate(status) and (
+            payment.by_bank or repeats.is_repeated(work, payment)
+        ):
+            form = None  # the first message stands, with whatever it has paid
+    if found.subject and not payment:
+        _on_status_of_a_deal(work, found.subject, said, status.status in _WILL_NOT_PAY)
+    elif form:
         taking.take(booking)
     elif not (payment or status.status == RECEIVED or _is_only_progress(status, found)):
         subject = status.payment_reference or message_id
@@ -78,26 +82,34 @@ def _on_status(work: Work, taking: Taking, status: PaymentStatus, message_id: st
     return found.subject or status.payment_reference
 
 
+def _on_status_of_a_deal(work: Work, order: str, said: str, is_bad: bool) -> None:
+    """It does not say which leg is meant, so only the bookings on the account count."""
+    work.record(order, "bank.status", said)
+    if is_bad:
+        reason = f"the bank reports {said} for a leg of {order}. It counts once that is booked"
+        open_case(work, DeskKind.unexpected, order, reason)
+
+
 def _is_only_progress(status: PaymentStatus, found: identifying.Found) -> bool:
     return bool(found.candidates) and status.status not in _WILL_NOT_PAY
 
 
-def _refuses_only_a_copy(work: Work, status: PaymentStatus, payment: PaymentRow) -> bool:
-    """Then the first message stands, with whatever it has paid."""
-    is_refusal = status.status in ("RJCT", "CANC", NOT_TAKEN)
-    return bool(is_refusal and _DUPLICATE.search(status.reason)) and repeats.is_repeated(
-        work, payment
-    )
+def _is_called_a_duplicate(status: PaymentStatus) -> bool:
+    return status.status in ("RJCT", "CANC", NOT_TAKEN) and bool(_DUPLICATE.search(status.reason))
 
 
 def _on_refusal(work: Work, status: PaymentStatus, payment: PaymentRow) -> None:
-    is_copy = _refuses_only_a_copy(work, status, payment)
+    is_copy = _is_called_a_duplicate(status) and repeats.is_repeated(work, payment)
     why = status.reason or "no reason given"
     told = f"the bank {_WILL_NOT_PAY[status.status]} the {payment.direction} of"
     if payment.closed_at is None and not (is_copy and repeats.is_unchanged(work, payment)):
         reason = f"{told} {payment.outstanding} for {payment.member}: {why}"
         open_payment_case(work, Kind.payment_refused, payment, reason)
-    elif status.status == NOT_TAKEN and payment.paid and not is_copy:
+    elif (
+        payment.paid
+        and not is_copy
+        and (status.status == NOT_TAKEN or _is_called_a_duplicate(status))
+    ):
         reason = f"{told} {payment.money}, which is counted as paid: {why}"
         questions.alarm(work, payment, reason, payment.money)
 

@@ -7,6 +7,7 @@ from settlement.service.desk.cases import resolve
 from settlement.service.desk.details import money_given, what_happened
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, receipts
+from settlement.service.payments.bookings.booking import State, bookings_of
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.sources import batch_of, bill_again, plan_follow_up, source_named
 from settlement.store.tables import BatchRow, OutboxRow, PaymentRow
@@ -58,6 +59,8 @@ def _check_may_be_paid(work: Work, credit: PaymentRow, total: Money) -> None:
 def _refused(work: Work, credit: PaymentRow) -> str:
     if credit.sent_at is None or credit.reported:
         raise Refused(f"{credit.reference} is not a credit that was sent and not paid at all")
+    if bookings_of(work, credit.reference, State.WAITING):
+        raise Refused(f"the bank has booked {credit.reference}, for a later value date")
     if _is_in_the_outbox(work, credit):
         raise Refused(f"{credit.reference} is still in the outbox: hold {credit.member} to stop it")
     credit.sent_at = None

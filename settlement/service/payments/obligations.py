@@ -12,7 +12,7 @@ from settlement.errors import SettlementError
 from settlement.service.desk.holds import Woken
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import reconciliation
-from settlement.service.payments.bookings import taking
+from settlement.service.payments.bookings import suspense
 from settlement.service.reference import versions
 from settlement.store.tables import BatchRow, PaymentRow
 from settlement.wording import listed
@@ -68,7 +68,7 @@ def take(work: Work, obligation: Obligation) -> BatchRow:
     work.session.add_all(payments)
     _book(work, obligation, amounts)
     for payment in payments:
-        taking.adopt_earlier(work, payment)
+        suspense.adopt_earlier(work, payment)
     reconciliation.plan(work, batch.run, batch.value_date)
     work.emit(Woken(batch.member))
     return batch

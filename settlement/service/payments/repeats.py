@@ -174,9 +174,19 @@ def _may_resend(work: Work, payment: PaymentRow) -> bool:
     )
 
 
+def _has_come_back(work: Work, payment: PaymentRow) -> bool:
+    """In whole or in part."""
+    its = (
+        HistoryRow.subject == payment.reference,
+        HistoryRow.event == f"{payment.direction}.reversed",
+    )
+    return bool(work.all(HistoryRow, *its))
+
+
 def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
     payments = work.all(PaymentRow, *_UNANSWERED) if BANK in queues else ()
-    allowed = ((each, last_sent(work, each)) for each in payments if _may_resend(work, each))
+    unanswered = (each for each in payments if not _has_come_back(work, each))
+    allowed = ((each, last_sent(work, each)) for each in unanswered if _may_resend(work, each))
     # Only a person gives a credit another value date.
     return sum(
         bool(_repeat(work, payment, sent))
@@ -195,6 +205,11 @@ def resend(work: Work, reference: str, details: Details) -> str:
         raise Refused(f"{reference} is not waiting for the bank, so it is not sent again")
     if not _may_resend(work, payment):
         raise Refused(f"{reference} may not go out now: see {payment.member}'s cases")
+    if payment.paid and _has_come_back(work, payment):
+        raise Refused(
+            f"only {payment.outstanding} of {reference} has come back, and a repeat is for all of "
+            "it: settle that by hand, and record it as paid"
+        )
     sent = last_sent(work, payment)
     if not (order := _repeat(work, payment, sent)):
         raise Refused(f"{reference} has no message to repeat, or no account to send it to")

@@ -7,6 +7,7 @@ from settlement.service.desk import holds
 from settlement.service.engine.outages import with_grace
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, repeats
+from settlement.service.payments.bookings import suspense
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.sources import Source, batch_of, plan_follow_up, source_named
@@ -40,6 +41,10 @@ def settle(work: Work, run: str, member: str) -> None:
     # A credit that the bank has paid unasked is neither ours to spend nor to send.
     withheld = [p for p in payments if not (p.is_debit or p.sent_at or p.excess.amount)]
     overdue = _collect(work, member, [p for p in payments if p.is_debit and not p.closed_at])
+    for debit in overdue:
+        suspense.look_for(work, debit)
+    if overdue and holds.is_blocked(work, member):
+        return
     source.pursue(work, run, member, overdue, [c for c in withheld if not c.closed_at])
     for credit in withheld:
         if credit.closed_at is None:

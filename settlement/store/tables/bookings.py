@@ -31,7 +31,7 @@ class BookingRow(Base):
     received_at: Mapped[datetime]
     ids: Mapped[Json]  # the bank's own: [[kind, id], ...]
     quoted: Mapped[Json]  # an iso20022.quotes.Quoted
-    marks: Mapped[Json]  # any of copy, reversal, part, total and implied
+    marks: Mapped[Json]  # such as copy or reversal
     counted: Mapped[Decimal]  # the part of it that no message before had reported
     matched: Mapped[Json]  # how much of that part each other channel has reported since
     in_suspense_on: Mapped[date | None]  # the value date of its ledger entry, while it is there

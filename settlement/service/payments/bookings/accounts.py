@@ -18,7 +18,7 @@ _SHORTEST_TAIL = 6
 class Owner(Enum):
     CCP = auto()
     MEMBER = auto()
-    UNKNOWN = auto()  # we know our account in that currency, and this is another
+    UNKNOWN = auto()  # it has another owner, or is not the one that we have in that currency
 
 
 class _Ever(NamedTuple):
@@ -39,7 +39,11 @@ def owner_of(work: Work, account: Account, currency: str) -> Owner:
     if _is_among(account.number, ever.members) or holder in bics - {reference.settings.ccp_bic[:8]}:
         return Owner.MEMBER
     is_other = account.number and currency in ours and not _is_among(account.number, ever.ours)
-    return Owner.UNKNOWN if is_other else Owner.CCP
+    return (
+        Owner.UNKNOWN
+        if is_other or holder not in ("", reference.settings.ccp_bic[:8])
+        else Owner.CCP
+    )
 
 
 def are_the_same(first: str, second: str) -> bool:
@@ -54,7 +58,9 @@ def may_be_the_same(first: str, second: str) -> bool:
 
 
 def _is_among(number: str, known: Iterable[str]) -> bool:
-    return bool(number) and any(are_the_same(number, each) for each in known)
+    """A bank may add its own code or the currency, with a slash."""
+    forms = {number, *(part for part in number.split("/") if len(part) >= _SHORTEST_TAIL)} - {""}
+    return any(are_the_same(form, each) for each in known for form in forms)
 
 
 def _ever(work: Work) -> _Ever:

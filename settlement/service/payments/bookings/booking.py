@@ -40,6 +40,8 @@ class Mark(StrEnum):
     REVERSAL = "reversal"
     PART = "part"  # of a batch
     TOTAL = "total"  # of a batch whose parts are not given
+    STRUCK = "struck"  # operators have recorded it as not booked
+    CANCELS = "cancels"  # a booking that was waiting for its value date
     IMPLIED = "implied"  # by a return of money that no bank had reported
 
 
@@ -152,6 +154,11 @@ def value_date_of_deal(work: Work, reference: str) -> date | None:
 
 def goes_forwards(booking: BookingRow, payment: PaymentRow) -> bool:
     return (booking.direction == "CRDT") == payment.is_debit
+
+
+def may_take_back(booking: BookingRow) -> bool:
+    """It says so itself, whichever way it goes."""
+    return Mark.REVERSAL in booking.marks or channel(booking) in (Form.RETURN, Form.REFUSAL)
 
 
 def told(booking: BookingRow) -> str:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from settlement.domain.money import ZERO, Money
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import rail, repeats
-from settlement.service.payments.bookings import postings, questions
+from settlement.service.payments.bookings import channels, postings, questions, taking_back
 from settlement.service.payments.bookings.booking import (
     ON_THE_ACCOUNT,
     Form,
@@ -49,21 +49,24 @@ def count(work: Work, booking: BookingRow, by_hand: bool = False) -> None:
     if payment is None:
         _count_deal(work, booking)
     elif booking.currency != payment.currency:
-        _misfit(work, booking, payment)
+        questions.misfit(work, booking, payment)
+    elif booking.payment == 0 and not (is_usual_charge(booking, payment) or by_hand):
+        booking.charge = ZERO
+        questions.misfit(work, booking, payment)
     elif booking.payment == 0:
         booking.state = State.COUNTED
         postings.as_charge(work, booking, booking.charge)
     elif not goes_forwards(booking, payment):
-        _take_back(work, booking, payment, by_hand)
+        taking_back.take_back(work, booking, payment, by_hand)
     elif Mark.REVERSAL in booking.marks and not by_hand:
-        _misfit(work, booking, payment)
+        questions.misfit(work, booking, payment)
     else:
         rail.note_answer(work, payment)
         _pay(work, booking, payment, by_hand)
 
 
 def _count_deal(work: Work, booking: BookingRow) -> None:
-    if booking.direction == "CRDT" and _is_early(work, booking):
+    if booking.direction == "CRDT" and is_early(work, booking):
         _wait(work, booking, None)
         return
     booking.state, booking.counted = State.COUNTED, booking.payment
@@ -72,26 +75,79 @@ def _count_deal(work: Work, booking: BookingRow) -> None:
 
 
 def _pay(work: Work, booking: BookingRow, payment: PaymentRow, by_hand: bool) -> None:
+    waiting = bookings_of(work, payment.reference, State.WAITING)
+    if channel(booking) == Form.STATUS and not booking.value_date:
+        days = (each.value_date for each in waiting if each.value_date)
+        booking.value_date = max(days, default=None)  # the account knows better
     # A credit that the bank pays unasked must stop ours at once, whatever its value date.
-    if _is_early(work, booking) and (payment.is_debit or payment.sent_at):
+    if is_early(work, booking) and (payment.is_debit or payment.sent_at):
+        _withdraw_statuses(work, booking, payment)
         _wait(work, booking, payment)
         return
     if booking.amount in (payment.amount, payment.outstanding.amount):
         booking.charge = ZERO  # it is whole as it is, so the charge will be booked apart
     if not (is_usual_charge(booking, payment) or by_hand):
         why = f"and declares {Money(booking.charge, booking.currency)} of it as a charge"
-        doubt(work, booking, why, payment)
-    elif (known := _known_of(work, booking, payment, by_hand)) is not None:
-        _note_counted(work, booking, known)
+        questions.doubt(work, booking, why, payment)
+    elif (known := channels.known_of(work, booking, payment, by_hand)) is not None:
+        channels.note_counted(work, booking, known)
         if booking.counted:
             postings.to_payment(work, booking, payment, booking.counted)
+        _compare_statuses(work, payment)
+
+
+def _unbooked_statuses(work: Work, payment: PaymentRow) -> list[BookingRow]:
+    counted = bookings_of(work, payment.reference, State.COUNTED)
+    statuses = (b for b in counted if channel(b) == Form.STATUS and Mark.IMPLIED not in b.marks)
+    return [each for each in statuses if channels.unmatched(each, ON_THE_ACCOUNT)]
+
+
+def _withdraw_statuses(work: Work, booking: BookingRow, payment: PaymentRow) -> None:
+    """A status has said that it is paid, and now its booking has a later value date."""
+    for status in _unbooked_statuses(work, payment) if channel(booking) == ON_THE_ACCOUNT else ():
+        there = payment.by_bank - payment.returned
+        if amount := min(channels.unmatched(status, ON_THE_ACCOUNT), booking.payment, there):
+            status.counted -= amount
+            postings.to_payment(work, booking, payment, -amount)
+            why = f"{told(booking)}, for value {booking.value_date}, after calling it settled"
+            questions.alarm(work, payment, why, Money(amount, payment.currency))
+
+
+def _compare_statuses(work: Work, payment: PaymentRow) -> None:
+    """A status that settles all of a debit is in doubt while the account shows only a part."""
+    counted = bookings_of(work, payment.reference, State.COUNTED)
+    is_booked = any(channel(each) == ON_THE_ACCOUNT and each.payment for each in counted)
+    for status in (each for each in counted if channel(each) == Form.STATUS):
+        missing = channels.unmatched(status, ON_THE_ACCOUNT)
+        is_asked = (Kind.booking_unclear.name, status.reference) in work.open_cases
+        if missing <= _LARGE_CHARGE and is_asked:
+            questions.answered(work, status, "the rest has been booked")
+        elif missing > _LARGE_CHARGE and is_booked and _is_all_that_moved(counted, status):
+            why = f"but {Money(missing, payment.currency)} of that is not booked on the account. "
+            why += "It is counted: record it as `booked` if the rest is there, or else `not_booked`"
+            questions.ask(work, status, why, [payment])
+            if payment.is_debit:
+                questions.hold_for(work, status, payment.member)
+
+
+def _is_all_that_moved(counted: Sequence[BookingRow], status: BookingRow) -> bool:
+    """After money has gone back, a status may well be of a payment that is not booked yet."""
+    return all(each.direction == status.direction for each in counted if each.payment)
+
+
+def add_declared(work: Work, booking: BookingRow, payment: PaymentRow, more: Decimal) -> None:
+    """It turns out to be for more than it seemed, as the bank has now declared a charge."""
+    part = copy_of(booking, amount=more, charge=ZERO, forms=[Form.STATEMENT])
+    news = channels.note_matched(work, part, channels.known_of(work, part, payment, True) or ())
+    booking.counted += news
+    postings.to_payment(work, booking, payment, news)
 
 
 def is_usual_charge(booking: BookingRow, payment: PaymentRow) -> bool:
     return abs(booking.charge) <= max(_LARGE_CHARGE, payment.amount * _LARGE_SHARE)
 
 
-def _is_early(work: Work, booking: BookingRow) -> bool:
+def is_early(work: Work, booking: BookingRow) -> bool:
     return bool(booking.value_date and booking.value_date > work.today)
 
 
@@ -114,152 +170,6 @@ def on_value_date(work: Work, step: StepRow) -> None:
 
 
 def count_waiting(work: Work, booking: BookingRow) -> None:
-    if not _is_early(work, booking):
+    if not is_early(work, booking):
         questions.answered(work, booking, "its value date has come")
     count(work, booking)
-
-
-def _take_back(work: Work, booking: BookingRow, payment: PaymentRow, by_hand: bool) -> None:
-    is_refusal = channel(booking) == Form.REFUSAL
-    if _cancels_waiting(work, booking, payment) and not is_refusal:
-        return
-    there = payment.by_bank - payment.returned
-    if is_refusal and not payment.by_bank and payment.by_hand and not by_hand:
-        _doubt_the_record(work, booking, payment)
-        return
-    if is_refusal:
-        booking.amount, booking.charge = max(there, payment.by_hand if by_hand else ZERO), ZERO
-    _mirror_charge(work, booking)
-    if (known := [] if is_refusal else _known_of(work, booking, payment, by_hand)) is None:
-        return
-    amount = booking.payment - sum(part for _, part in known)
-    # The bank's word that it is going back also says that it had been paid.
-    is_word = channel(booking) != ON_THE_ACCOUNT and (payment.sent_at or payment.reported)
-    most = payment.amount if is_word else payment.by_hand if not payment.by_bank else there
-    if amount and _is_the_excess(work, booking, payment):
-        _note_counted(work, booking, known, State.SENT_BACK)
-        postings.as_sent_back(work, booking, amount.copy_sign(booking.signed))
-    elif amount > max(there, most):
-        _misfit(work, booking, payment)
-    else:
-        unreported = max(ZERO, amount - there)
-        _note_unreported(work, booking, unreported)
-        _note_counted(work, booking, known)
-        if amount:
-            postings.to_payment(work, booking, payment, -amount, unreported)
-            why = f"{told(booking)}, which takes that money back"
-            questions.alarm(work, payment, why, Money(amount, payment.currency))
-
-
-def _doubt_the_record(work: Work, refusal: BookingRow, payment: PaymentRow) -> None:
-    """It may have been paid in another way. The member is held only if that keeps money in."""
-    reason = (
-        f"{told(refusal)}, which an operator has recorded as paid. If it was paid in another way, "
-        "record this as `unrelated`. If not, attach it to that payment, which is then open again"
-    )
-    questions.open_booking_case(work, Kind.booking_unclear, refusal, reason, payment)
-    withheld = (
-        PaymentRow.direction == "credit",
-        PaymentRow.sent_at.is_(None),
-        PaymentRow.closed_at.is_(None),
-    )
-    if payment.is_debit and work.all(PaymentRow, PaymentRow.member == payment.member, *withheld):
-        questions.hold_for(work, refusal, payment.member)
-
-
-def _cancels_waiting(work: Work, booking: BookingRow, payment: PaymentRow) -> bool:
-    """A bank corrects a value date by reversing its booking, and booking the money again."""
-    is_whole = channel(booking) == Form.REFUSAL
-    is_elsewhere = payment.by_bank >= booking.payment
-    waiting = [
-        each
-        for each in bookings_of(work, payment.reference, State.WAITING)
-        if is_whole
-        or (
-            booking.amount in (each.amount, each.payment)
-            and (booking.value_date == each.value_date or not is_elsewhere)
-        )
-    ]
-    for each in waiting if is_whole else waiting[:1]:
-        each.state = booking.state = State.VOID
-        reason = f"{told(booking)}, which cancels {each.reference}"
-        work.record(payment.reference, "bank.cancelled", reason, payment.member)
-        questions.answered(work, each, reason)
-    return bool(waiting)
-
-
-def _mirror_charge(work: Work, booking: BookingRow) -> None:
-    """What undoes a booking of the same amount also undoes the charge that was in it."""
-    for earlier in bookings_of(work, booking.subject, State.COUNTED):
-        if earlier.charge and earlier.payment and earlier.signed == -booking.signed:
-            booking.charge = -earlier.charge
-
-
-def _is_the_excess(work: Work, booking: BookingRow, payment: PaymentRow) -> bool:
-    booked = sum(each.counted for each in bookings_of(work, payment.reference, State.SENT_BACK))
-    return booking.payment == payment.returned - booked and Mark.REVERSAL not in booking.marks
-
-
-Known = Sequence[tuple[BookingRow, Decimal]]
-
-
-def _known_of(work: Work, booking: BookingRow, payment: PaymentRow, by_hand: bool) -> Known | None:
-    """The parts of it that other channels have reported before. None if an operator must say."""
-    earlier = bookings_of(work, payment.reference, State.COUNTED, State.SENT_BACK)
-    # A payment that only its return has told of comes before that return.
-    earlier.sort(key=lambda each: (each.received_at, Mark.IMPLIED not in each.marks))
-    left, known = booking.payment, []
-    for place, other in enumerate(earlier):
-        unmatched = other.counted - Decimal(other.matched.get(channel(booking), 0))
-        is_alike = other.direction == booking.direction and channel(other) != channel(booking)
-        if not (is_alike and (part := min(left, unmatched))):
-            continue
-        is_overtaken = any(b.counted and b.direction != other.direction for b in earlier[place:])
-        if is_overtaken and by_hand:
-            continue
-        if is_overtaken and booking.forms[0] != Form.STATEMENT:
-            why = f"which is either {other.reference} again, or what has moved since"
-            doubt(work, booking, why, payment)
-            return None
-        if other.charge and booking.amount == other.amount:
-            booking.charge, left, part = other.charge, other.payment, unmatched
-        known.append((other, part))
-        left -= part
-    return known
-
-
-def _note_counted(
-    work: Work, booking: BookingRow, known: Known, state: State = State.COUNTED
-) -> None:
-    for other, part in known:
-        before = Decimal(other.matched.get(channel(booking), 0))
-        other.matched = {**other.matched, channel(booking): f"{before + part:f}"}
-        is_missed = (Kind.not_on_statement.name, other.reference) in work.open_cases
-        if is_missed and booking.forms[0] == Form.STATEMENT and before + part == other.counted:
-            questions.answered(work, other, "it is on a statement after all")
-    booking.state, booking.counted = state, booking.payment - sum(part for _, part in known)
-    if not any(other.charge for other, _ in known):
-        postings.as_charge(work, booking, booking.charge)
-
-
-def _note_unreported(work: Work, booking: BookingRow, amount: Decimal) -> None:
-    """If its booking still comes, it must not be taken for a new payment."""
-    if amount:
-        other_way = "DBIT" if booking.direction == "CRDT" else "CRDT"
-        implied = copy_of(booking, forms=[Form.STATUS], marks=[Mark.IMPLIED], ids=[], charge=ZERO)
-        implied.state, implied.direction = State.COUNTED, other_way
-        implied.amount = implied.counted = amount
-        work.session.add(implied)
-
-
-def doubt(work: Work, booking: BookingRow, why: str, payment: PaymentRow | None) -> None:
-    booking.state = State.UNCLEAR
-    questions.ask(work, booking, f"{why}. It is not counted", [payment] if payment else [])
-
-
-def _misfit(work: Work, booking: BookingRow, payment: PaymentRow) -> None:
-    booking.state = State.UNCLEAR
-    if channel(booking) == ON_THE_ACCOUNT:
-        postings.to_suspense(work, booking)
-    why = f"{told(booking)}, which does not fit that {payment.direction} ({booking.reference})"
-    questions.alarm(work, payment, why, booking.money)

@@ -2,27 +2,32 @@
 
 import re
 
+from settlement.iso20022.entries import Account
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.desk.details import what_happened
 from settlement.service.engine.transaction import Work
 from settlement.service.payments.bookings import (
+    accounts,
+    channels,
     counting,
+    duplicates,
     postings,
     questions,
-    references,
     restating,
 )
 from settlement.service.payments.bookings.booking import (
     ON_THE_ACCOUNT,
+    Form,
+    Mark,
     State,
+    bookings_of,
     channel,
     goes_forwards,
-    ids,
     payment_of,
     value_date_of_deal,
 )
-from settlement.service.payments.bookings.duplicates import TELLING
+from settlement.service.payments.case_kinds import Kind
 from settlement.store.tables import BookingRow, PaymentRow
 from settlement.wording import listed
 
@@ -47,13 +52,13 @@ def attach(work: Work, reference: str, details: Details) -> str:
         raise Refused(f"{reference} is in {booking.currency}, and {subject} in {payment.currency}")
     released = restating.withdraw(work, booking, f"attached to {subject}")
     booking.subject = subject
-    references.remember(work, subject, ids(booking, *TELLING), is_ours=False)
+    duplicates.remember_ids(work, booking)
     if payment:
         counting.give_terms(work, booking, payment)
     counting.count(work, booking, by_hand=True)
     if booking.state == State.UNCLEAR:
         raise Refused(f"{reference} would take back more than has been paid on {subject}")
-    return _effect(booking, payment) + _releasing(work, released)
+    return _effect(booking, payment) + _twins(work, booking) + _releasing(work, released)
 
 
 def _effect(booking: BookingRow, payment: PaymentRow | None) -> str:
@@ -64,6 +69,13 @@ def _effect(booking: BookingRow, payment: PaymentRow | None) -> str:
         return f"count {what} towards {booking.subject}"
     done = f"count {what} towards" if goes_forwards(booking, payment) else f"take {what} back from"
     return f"{done} {payment.reference}{_leaving(payment)}"
+
+
+def _twins(work: Work, booking: BookingRow) -> str:
+    """Whoever approves must see that it may be the same money."""
+    counted = bookings_of(work, booking.subject, State.COUNTED)
+    twins = [b.reference for b in counted if b is not booking and b.signed == booking.signed]
+    return f", on top of the same amount in {listed(twins)}" if twins and booking.counted else ""
 
 
 def _leaving(payment: PaymentRow) -> str:
@@ -86,8 +98,16 @@ def record(work: Work, reference: str, details: Details) -> str:
         done = _undo(work, booking)
     elif what == "unrelated" and booking.state == State.UNCLEAR:
         booking.state = State.UNRELATED
+        is_ours = (
+            accounts.owner_of(work, Account(booking.account), booking.currency)
+            == accounts.Owner.CCP
+        )
+        if is_ours and channel(booking) == ON_THE_ACCOUNT and not booking.in_suspense_on:
+            postings.to_suspense(work, booking)
         done = f"count {reference} towards no payment"
     elif what == "booked" and booking.state == State.COUNTED:
+        if (Kind.not_on_statement.name, reference) in work.open_cases:
+            booking.forms = [*booking.forms, Form.STATEMENT]  # the operators' word stands for it
         done = f"go on counting {booking.money} of {reference} for {booking.subject}"
     else:
         raise Refused(f"{reference} is {booking.state}, so it cannot be recorded as {what}")
@@ -98,17 +118,19 @@ def _undo(work: Work, booking: BookingRow) -> str:
     """It was a repeat, or the bank's mistake."""
     done, payment = f"count {booking.reference} as never booked", payment_of(work, booking)
     state, booking.state = booking.state, State.VOID
+    booking.marks = [*booking.marks, Mark.STRUCK]
     postings.out_of_suspense(work, booking)
     if state not in (State.COUNTED, State.SENT_BACK):
         return done
-    signed = -booking.counted.copy_sign(booking.signed)
+    gone = channels.uncount(work, booking)
+    signed = -gone.copy_sign(booking.signed)
     postings.as_charge(work, booking, -booking.charge)
     if state == State.SENT_BACK:
         postings.as_sent_back(work, booking, signed)
     elif payment is None and signed:
         postings.to_deal(work, booking, signed)
     elif payment:
-        amount = -booking.counted if goes_forwards(booking, payment) else booking.counted
+        amount = -gone if goes_forwards(booking, payment) else gone
         if payment.by_bank - payment.returned + amount < 0:
             raise Refused(f"{booking.money} of {booking.reference} has gone back already")
         postings.to_payment(work, booking, payment, amount)

@@ -4,17 +4,20 @@ from collections.abc import Collection, Sequence
 from enum import IntEnum, auto
 from typing import NamedTuple
 
+from sqlalchemy import ColumnElement, and_
+
 from settlement.iso20022.quotes import Id
 from settlement.service.engine.transaction import Work
 from settlement.service.payments.bookings import accounts, references
 from settlement.service.payments.bookings.booking import (
-    NO_REFERENCE,
     ON_THE_ACCOUNT,
     Form,
     Mark,
     State,
     channel,
     ids,
+    payment_of,
+    value_date_of_deal,
 )
 from settlement.store.tables import BookingRow
 
@@ -39,12 +42,23 @@ class Match(NamedTuple):
     earlier: BookingRow
 
 
-def earlier_than(work: Work, new: BookingRow) -> list[BookingRow]:
+def earlier_than(
+    work: Work, new: BookingRow, *same_subject: ColumnElement[bool]
+) -> list[BookingRow]:
     """Those of its channel and currency that have its subject, or an id in common with it."""
-    subjects = references.known_as(work, ids(new, *TELLING)) | {new.subject}
-    nameless = (BookingRow.subject != NO_REFERENCE) | (BookingRow.amount == new.amount)
-    its = BookingRow.subject.in_(subjects), BookingRow.currency == new.currency, nameless
-    return [old for old in work.all(BookingRow, *its) if channel(old) == channel(new)]
+    names = references.known_as(work, ids(new, *TELLING))
+    numbers = [int(name.partition("-")[2]) for name in names if name.startswith("booking-")]
+    its = and_(BookingRow.subject == new.subject, *same_subject)
+    related = its | BookingRow.subject.in_(names) | BookingRow.id.in_(numbers)
+    found = work.all(BookingRow, related, BookingRow.currency == new.currency)
+    return [old for old in found if channel(old) == channel(new)]
+
+
+def remember_ids(work: Work, booking: BookingRow, of: BookingRow | None = None) -> None:
+    """Under its payment or order, so that they find that. If it has none, under its own name."""
+    is_placed = payment_of(work, booking) or value_date_of_deal(work, booking.subject)
+    name = booking.subject if is_placed else booking.reference
+    references.remember(work, name, ids(of or booking, *TELLING), is_ours=False)
 
 
 def best_match(
@@ -83,7 +97,9 @@ def _verdict(new: BookingRow, old: BookingRow, is_met: bool) -> Verdict:
         against = {Id.TRANSFER} if is_of_the_payment else {Id.TRANSFER, Id.TRANSACTION}
         if not (is_equal or channel(new) == Form.REFUSAL):
             return Verdict.OTHER_AMOUNT
-        is_listed_twice = is_met and new.forms[0] == Form.STATEMENT
+        is_listed_twice = is_met and (
+            new.forms[0] == Form.STATEMENT or _differ(new, old, Id.NUMBER)
+        )
         return Verdict.UNCLEAR if differing & against or is_listed_twice else Verdict.SAME
     if is_met or (old.state not in _LIVE and old.in_suspense_on is None):
         return Verdict.SAME if _share(new, old, Id.PLACE) and not differing else Verdict.NEW
@@ -96,12 +112,12 @@ def _of_equals(new: BookingRow, old: BookingRow, differing: set[Id]) -> Verdict:
     form = new.forms[0]
     if is_in_the_same_batch(new, old):
         return Verdict.NEW if differing & {Id.TRANSACTION, Id.TRANSFER} else Verdict.SAME
-    if _share(new, old, Id.TRANSFER) or _share(new, old, Id.PLACE):
+    if _share(new, old, Id.PLACE):
         return Verdict.UNCLEAR if differing else Verdict.SAME
     is_listing = form == Form.STATEMENT and form not in old.forms
     if is_listing or Mark.COPY in (*new.marks, *old.marks):
         return Verdict.UNCLEAR if differing else Verdict.ALIKE
-    if form not in old.forms:
+    if form not in old.forms or _share(new, old, Id.TRANSFER):
         return Verdict.UNCLEAR
     if differing or (form == Form.STATEMENT and new.day != old.day):
         return Verdict.NEW

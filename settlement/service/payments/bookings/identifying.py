@@ -5,26 +5,26 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement
+from sqlalchemy import ColumnElement, select
 
 from settlement.iso20022.quotes import Id
 from settlement.service.engine.transaction import Work
-from settlement.service.payments import rail
 from settlement.service.payments.bookings import accounts, references
 from settlement.service.payments.bookings.booking import (
     ON_THE_ACCOUNT,
-    Form,
     Mark,
     State,
     bookings_of,
     channel,
     ids,
+    may_take_back,
     quoted,
     value_date_of_deal,
 )
 from settlement.service.reference import versions
-from settlement.store.tables import BookingRow, PaymentRow
+from settlement.store.tables import UNMET_DEBIT, BatchRow, BookingRow, PaymentRow
 
+_UETR = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _NEARLY = Decimal("0.01")  # of a debit: what a charge that nobody declares may take from it
 _A_PART = Decimal("0.1")  # of a debit: less than this, with no reference, holds nobody
 
@@ -68,16 +68,15 @@ def _fits(work: Work, booking: BookingRow, payment: PaymentRow) -> bool:
 
 
 def by_amount_alone(work: Work, booking: BookingRow) -> Found:
-    """A statement may quote nothing for an entry that an earlier message has explained."""
+    """A bank may quote nothing for money that it has explained in another kind of message."""
+    form = booking.forms[0]
+    if quoted(booking).references or channel(booking) != ON_THE_ACCOUNT or may_take_back(booking):
+        return Found()
     same = _like(work, booking, BookingRow.direction == booking.direction)
-    subjects = {
-        each.subject
-        for each in same
-        if each.day == booking.day and Form.STATEMENT not in each.forms
-    }
-    return (
-        Found(subjects.pop()) if len(subjects) == 1 and not quoted(booking).references else Found()
-    )
+    subjects = {each.subject for each in same if each.day == booking.day and form not in each.forms}
+    if len(subjects) != 1 or any(d.reference not in subjects for d in may_be_meant(work, booking)):
+        return Found()
+    return Found(subjects.pop())
 
 
 def _like(work: Work, booking: BookingRow, *more: ColumnElement[bool]) -> Sequence[BookingRow]:
@@ -86,39 +85,59 @@ def _like(work: Work, booking: BookingRow, *more: ColumnElement[bool]) -> Sequen
 
 
 def may_be_meant(work: Work, booking: BookingRow) -> list[PaymentRow]:
-    """The debits that a booking may pay or take back, though it names none."""
+    """The payments that a booking may pay or take back, though it names none."""
     if not booking.currency:
         return []
-    said = quoted(booking)
-    if booking.direction == "DBIT" or channel(booking) == Form.RETURN:
-        # Treasury moves the very amount of a debit to fund CLS, under a reference of its own.
-        if said.references and channel(booking) == ON_THE_ACCOUNT and not _is_reversal(booking):
-            return []
-        paid = _like(work, booking, BookingRow.direction == "CRDT")
-        return [each for each in _payments(work, (b.subject for b in paid)) if each.is_debit]
-    debits = [each for each in rail.unmet_debits(work) if each.currency == booking.currency]
+    if booking.direction == "DBIT" or may_take_back(booking):
+        return _may_be_taken_back(work, booking)
+    debits = work.all(PaymentRow, UNMET_DEBIT, PaymentRow.currency == booking.currency)
     paying = [each for each in debits if booking.payment >= each.outstanding.amount * _A_PART]
     named = [each for each in paying if _names(work, booking, each.member)]
-    nearly = [each for each in paying if _is_nearly(booking.payment, each)]
-    return named or nearly or ([] if said.references else paying)
+    nearly = [each for each in paying if is_nearly(booking.payment, each)]
+    is_anybodys = Mark.TOTAL in booking.marks or not _has_a_reference(booking)
+    return named or nearly or (paying if is_anybodys else [])
 
 
-def _is_reversal(booking: BookingRow) -> bool:
-    return Mark.REVERSAL in booking.marks
+def _may_be_taken_back(work: Work, booking: BookingRow) -> list[PaymentRow]:
+    unfinished = select(BatchRow.reference).where(BatchRow.closed_at.is_(None))
+    its = PaymentRow.direction == "debit", PaymentRow.currency == booking.currency
+    debits = work.all(PaymentRow, *its, PaymentRow.batch.in_(unfinished))
+    if named := [each for each in debits if _is_party(work, booking, each.member)]:
+        return named
+    # Treasury moves the very amount of a debit to fund CLS, but under a reference of its own.
+    if _has_a_reference(booking) and not may_take_back(booking):
+        return []
+    alike = _like(work, booking, BookingRow.direction != booking.direction)
+    equal = {*_payments(work, (each.subject for each in alike))}
+    equal.update(each for each in debits if is_nearly(booking.payment, each))
+    least = 0 if may_take_back(booking) else _A_PART
+    others = [each for each in debits if booking.payment >= each.amount * least]
+    return sorted(equal, key=lambda each: each.reference) or others
 
 
-def _is_nearly(amount: Decimal, debit: PaymentRow) -> bool:
+def _has_a_reference(booking: BookingRow) -> bool:
+    """Every transfer has a UETR, so that one is not ours says little."""
+    return any(not _UETR.fullmatch(each) for each in quoted(booking).references)
+
+
+def is_nearly(amount: Decimal, debit: PaymentRow) -> bool:
     return any(
         abs(amount - due) <= due * _NEARLY for due in (debit.amount, debit.outstanding.amount)
     )
 
 
 def _names(work: Work, booking: BookingRow, member: str) -> bool:
-    """By its id, its BIC or one of its accounts."""
-    said, reference = quoted(booking), versions.in_force(work)
+    said = quoted(booking)
     text = " ".join((*said.references, said.text, *said.parties)).upper()
-    names = filter(None, (member, reference.members[member].bic[:8]))
+    return bool(re.search(rf"\b{re.escape(member)}", text)) or _is_party(work, booking, member)
+
+
+def _is_party(work: Work, booking: BookingRow, member: str) -> bool:
+    """By its BIC or one of its accounts."""
+    parties, reference = quoted(booking).parties, versions.in_force(work)
+    bic = reference.members[member].bic[:8]
     its = [each.account for each in reference.accounts if each.clearing_member == member]
-    return any(re.search(rf"\b{re.escape(name)}", text) for name in names) or any(
-        accounts.are_the_same(party, account) for party in said.parties for account in its
+    return any(
+        party[:8] == bic or any(accounts.are_the_same(party, account) for account in its)
+        for party in parties
     )

@@ -3,12 +3,14 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime
+from decimal import Decimal
 
 from settlement import swift
+from settlement.domain.money import ZERO, Money
 from settlement.iso20022.entries import Account, Direction, Entry
 from settlement.iso20022.quotes import LONGEST_TEXT, Id, Quoted, ids_of, meaningful
 from settlement.service.engine.decoding import Unreadable
-from settlement.swift.values import read_money
+from settlement.swift.values import read_money, read_number
 
 _HEADER = re.compile(rb"\{2:[IO]9[01]0")
 _DIRECTIONS: dict[str, Direction] = {"900": "DBIT", "910": "CRDT"}
@@ -28,7 +30,9 @@ def read(body: bytes) -> Advices | None:
     if not _HEADER.search(body):
         return None
     # An interface may put its own ACK in front of the message.
-    messages = [each for each in swift.parse(body) if each.type not in ("ACK", "NAK")]
+    messages = [
+        each for each in swift.parse(body.replace(b"\0", b"?")) if each.type not in ("ACK", "NAK")
+    ]
     if others := [each.type for each in messages if each.type not in _DIRECTIONS]:
         raise Unreadable(f"an MT{others[0]} is not expected among a bank's MT900 and MT910")
     entries = tuple(map(_entry, messages))
@@ -57,6 +61,7 @@ def _entry(message: swift.FinMessage) -> Entry:
         direction=_DIRECTIONS[message.type],
         reversal=bool(re.search("/(RETN|REJT)/", text)),
         booked_at=booked_at,
+        charge=_charge(text, amount.currency),
         value_date=value_date,
         booked_on=booked_at and booked_at.date(),
         account=_account(message),
@@ -64,6 +69,11 @@ def _entry(message: swift.FinMessage) -> Entry:
         ids=ids_of((Id.ADVICE, own_id)),
         is_copy=message.possible_duplicate,
     )
+
+
+def _charge(text: str, currency: str) -> Decimal:
+    declared = re.findall(rf"/CHGS/{currency}([0-9]{{1,12}},[0-9]{{0,2}})", text)
+    return Money.rounded(sum(map(read_number, declared), ZERO), currency).amount
 
 
 def _field(message: swift.FinMessage, tag: str) -> str:

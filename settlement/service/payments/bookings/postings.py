@@ -3,6 +3,8 @@
 from datetime import date, time
 from decimal import Decimal
 
+from sqlalchemy import func, select
+
 from settlement.domain import ledger
 from settlement.domain.money import ZERO, Money
 from settlement.service.engine.transaction import Work
@@ -76,10 +78,10 @@ def _post(
 
 def _confirm(work: Work, booking: BookingRow, reference: str, day: date, signed: Decimal) -> None:
     if signed:
-        earlier = work.all(ConfirmationRow, ConfirmationRow.reference == reference)
+        earlier = select(func.count()).where(ConfirmationRow.reference == reference)
         work.session.add(
             ConfirmationRow(
-                id=f"{booking.reference}/{reference}/{len(earlier) + 1}",
+                id=f"{booking.reference}/{reference}/{work.session.scalar(earlier)}",
                 source=ledger.BANK,
                 reference=reference,
                 value_date=day,

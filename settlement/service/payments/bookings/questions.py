@@ -7,7 +7,16 @@ from settlement.service.desk import holds
 from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import open_case, resolve
 from settlement.service.engine.transaction import Work
-from settlement.service.payments.bookings.booking import quoted, told
+from settlement.service.payments.bookings import postings
+from settlement.service.payments.bookings.booking import (
+    NO_REFERENCE,
+    ON_THE_ACCOUNT,
+    State,
+    channel,
+    may_take_back,
+    quoted,
+    told,
+)
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.cases import open_payment_case
 from settlement.store.tables import BookingRow, PaymentRow
@@ -43,6 +52,8 @@ def open_booking_case(
 
 
 def _turns_on(booking: BookingRow, debit: PaymentRow) -> bool:
+    if may_take_back(booking):
+        return True
     may_pay = booking.direction != "DBIT" and debit.closed_at is None
     return may_pay or (booking.direction != "CRDT" and debit.reported > 0)
 
@@ -51,6 +62,13 @@ def _clues(booking: BookingRow) -> str:
     said = quoted(booking)
     clues = " ".join((*said.references[1:], said.text, *said.parties)).strip()
     return f". The bank adds: {clues[:_MOST_QUOTED]}" if clues else ""
+
+
+def report_stray(work: Work, booking: BookingRow) -> None:
+    subject = booking.reference if booking.subject == NO_REFERENCE else booking.subject
+    reason = f"{told(booking)}, which is for nothing that we sent ({booking.reference})"
+    amounts = [booking.money] if booking.amount else []
+    open_case(work, DeskKind.unexpected, subject, reason, amounts=amounts)
 
 
 def hold_for(work: Work, booking: BookingRow, member: str) -> None:
@@ -65,6 +83,10 @@ def answered(work: Work, booking: BookingRow, how: str) -> list[str]:
     """Closes its cases. Returns the members that nothing else holds."""
     for kind in (Kind.booking_unclear, Kind.valued_later, Kind.not_on_statement):
         resolve(work, kind, booking.reference, how)
+    for subject in (booking.reference, booking.subject):
+        case = work.open_cases.get((DeskKind.unexpected.name, subject))
+        if case and case.reason.endswith(f"({booking.reference})") and not case.member:
+            resolve(work, DeskKind.unexpected, subject, how)
     return holds.lift(work, _reason_to_hold(booking))
 
 
@@ -72,3 +94,16 @@ def alarm(work: Work, payment: PaymentRow, why: str, amount: Money) -> None:
     """Money that we counted may be gone again, so no credit may leave on the strength of it."""
     open_payment_case(work, DeskKind.unexpected, payment, why, amount)
     holds.hold(work, payment.member, why)
+
+
+def doubt(work: Work, booking: BookingRow, why: str, payment: PaymentRow | None) -> None:
+    booking.state = State.UNCLEAR
+    ask(work, booking, f"{why}. It is not counted", [payment] if payment else [])
+
+
+def misfit(work: Work, booking: BookingRow, payment: PaymentRow) -> None:
+    booking.state = State.UNCLEAR
+    if channel(booking) == ON_THE_ACCOUNT:
+        postings.to_suspense(work, booking)
+    why = f"{told(booking)}, which does not fit that {payment.direction} ({booking.reference})"
+    alarm(work, payment, why, booking.money)

@@ -55,6 +55,9 @@ def named(work: Work, quoted: Quoted, bank_ids: Sequence[str]) -> Named:
     rows = _rows(work, (run for text in texts for run in _runs(text)))
     if surely := {row.subject for row in rows if row.is_ours}:
         return Named(surely, set())
+    if quoted.references:  # then a word in its text that is a bank's id is so by chance
+        fields = {squashed(each) for each in (*quoted.references, *bank_ids)}
+        rows = [row for row in rows if row.name in fields]
     # What is said of a whole batch is no clue to a part that names something else.
     hints = "" if quoted.references else quoted.hints
     rows = [*rows, *_rows(work, _runs(hints))]

@@ -3,52 +3,63 @@
 from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
-from settlement.service.payments.bookings import accounts, counting, postings, questions, references
+from settlement.service.payments.bookings import accounts, counting, duplicates, postings, questions
 from settlement.service.payments.bookings.booking import (
     Form,
+    Mark,
     State,
     goes_forwards,
-    ids,
     payment_of,
     told,
 )
-from settlement.service.payments.bookings.duplicates import TELLING, Match, Verdict
+from settlement.service.payments.bookings.duplicates import Match, Verdict
 from settlement.service.payments.case_kinds import Kind
-from settlement.store.tables import BookingRow
+from settlement.store.tables import BookingRow, PaymentRow
 
 
 def restate(work: Work, earlier: BookingRow, repeat: BookingRow) -> None:
     earlier.ids = sorted({tuple(each) for each in (*earlier.ids, *repeat.ids)})
-    references.remember(work, earlier.subject, ids(repeat, *TELLING), is_ours=False)
+    duplicates.remember_ids(work, earlier, repeat)
     is_newly_listed = repeat.forms[0] == Form.STATEMENT and Form.STATEMENT not in earlier.forms
     note_form(work, earlier, repeat)
     payment = payment_of(work, earlier)
     if earlier.state == State.WAITING and repeat.value_date not in (None, earlier.value_date):
         earlier.value_date = repeat.value_date
         counting.count_waiting(work, earlier)
-    elif not payment or not earlier.counted or not goes_forwards(earlier, payment):
-        return
-    elif earlier.state == State.VOID and is_newly_listed:
-        counting.doubt(work, earlier, "which was recorded as not booked", payment)
-    elif earlier.state != State.COUNTED:
-        return
-    elif repeat.value_date and repeat.value_date > max(
-        work.today, earlier.value_date or work.today
+    elif (
+        payment and earlier.state == State.VOID and is_newly_listed and Mark.STRUCK in earlier.marks
     ):
+        questions.doubt(work, earlier, "which was recorded as not booked", payment)
+    elif payment and earlier.state == State.COUNTED and goes_forwards(earlier, payment):
+        check_value_date(work, earlier, repeat)
+        _correct_charge(work, earlier, repeat, payment)
+
+
+def check_value_date(work: Work, earlier: BookingRow, repeat: BookingRow) -> None:
+    payment = payment_of(work, earlier)
+    is_put_off = counting.is_early(work, repeat) and repeat.value_date != earlier.value_date
+    if payment and is_put_off and goes_forwards(earlier, payment):
         why = f"{told(earlier)} again, now for value {repeat.value_date} ({earlier.reference})"
         questions.alarm(work, payment, why, earlier.money)
-    elif repeat.charge and not earlier.charge and counting.is_usual_charge(repeat, payment):
-        _declare_charge(work, earlier, repeat)
 
 
-def _declare_charge(work: Work, earlier: BookingRow, repeat: BookingRow) -> None:
-    """An MT910 has no field for it, so the statement may be the first to say why it was short."""
-    payment, more = payment_of(work, earlier), repeat.payment - earlier.payment
-    if payment and (more == 0 or 0 < more <= payment.amount - payment.by_bank):
+def _correct_charge(
+    work: Work, earlier: BookingRow, repeat: BookingRow, payment: PaymentRow
+) -> None:
+    """The statement may be the first to say why it was short, or may list the charge apart."""
+    more, charge = repeat.payment - earlier.payment, repeat.charge - earlier.charge
+    is_declared = repeat.charge and not earlier.charge and 0 <= more <= repeat.charge
+    is_listed_apart = more == 0 and repeat.forms[0] == Form.STATEMENT
+    is_needed = earlier.amount != payment.amount or more == 0
+    if (
+        charge
+        and is_needed
+        and (is_declared or is_listed_apart)
+        and counting.is_usual_charge(repeat, payment)
+    ):
         earlier.amount, earlier.charge = repeat.amount, repeat.charge
-        earlier.counted += more
-        postings.as_charge(work, earlier, earlier.charge)
-        postings.to_payment(work, earlier, payment, more)
+        postings.as_charge(work, earlier, charge)
+        counting.add_declared(work, earlier, payment, more)
 
 
 def note_form(work: Work, earlier: BookingRow, repeat: BookingRow) -> None:
@@ -75,7 +86,11 @@ def is_explained_by(match: Match, repeat: BookingRow) -> bool:
     is_otherwise = earlier.subject != repeat.subject or not accounts.may_be_the_same(
         earlier.account, repeat.account
     )
-    return match.verdict == Verdict.SAME and earlier.state == State.UNCLEAR and is_otherwise
+    return (
+        match.verdict == Verdict.SAME
+        and earlier.state in (State.UNCLEAR, State.UNRELATED)
+        and is_otherwise
+    )
 
 
 def withdraw(work: Work, booking: BookingRow, why: str) -> list[str]:

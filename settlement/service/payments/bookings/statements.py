@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import date
-from decimal import Decimal
 
 from settlement.domain.money import Money, net_by_currency
 from settlement.iso20022.camt053 import Page, Statement
 from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
-from settlement.service.payments.bookings import accounts, questions
+from settlement.service.payments.bookings import accounts, channels, questions
 from settlement.service.payments.bookings.accounts import Owner
 from settlement.service.payments.bookings.booking import (
     ON_THE_ACCOUNT,
@@ -104,15 +103,20 @@ def _missing(work: Work, page: Page, currency: str) -> Iterator[BookingRow]:
 
 
 def _is_unlisted(booking: BookingRow) -> bool:
-    if channel(booking) == ON_THE_ACCOUNT:
-        return Form.STATEMENT not in booking.forms
-    is_booked = Decimal(booking.matched.get(ON_THE_ACCOUNT, 0)) >= booking.counted
-    return not (is_booked or Mark.IMPLIED in booking.marks)
+    if Form.STATEMENT in booking.forms or Mark.IMPLIED in booking.marks:
+        return False
+    return channel(booking) == ON_THE_ACCOUNT or channels.unmatched(booking, ON_THE_ACCOUNT) > 0
 
 
 def _report_missing(work: Work, page: Page, booking: BookingRow) -> None:
     payment = payment_of(work, booking)
     reason = f"{told(booking)}, and we have counted it, but it is not on {_name(page)}"
     questions.open_booking_case(work, Kind.not_on_statement, booking, reason, payment)
-    if payment and payment.is_debit and booking.direction == "CRDT" and payment.paid:
+    if (
+        payment
+        and payment.is_debit
+        and booking.direction == "CRDT"
+        and booking.payment
+        and payment.paid
+    ):
         questions.hold_for(work, booking, payment.member)

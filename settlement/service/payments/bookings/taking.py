@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from decimal import Decimal
+
+from sqlalchemy import false
 
 from settlement.iso20022.entries import Entry
 from settlement.iso20022.quotes import Id
 from settlement.service.desk.case_kinds import Kind as DeskKind
-from settlement.service.desk.cases import open_case, resolve
+from settlement.service.desk.cases import open_case
 from settlement.service.engine.transaction import Work
 from settlement.service.payments.bookings import (
     accounts,
@@ -20,23 +23,25 @@ from settlement.service.payments.bookings import (
 )
 from settlement.service.payments.bookings.accounts import Owner
 from settlement.service.payments.bookings.booking import (
-    NO_REFERENCE,
     ON_THE_ACCOUNT,
     Form,
     Mark,
     State,
     bookings_of,
     channel,
-    copy_of,
     goes_forwards,
     ids,
+    may_take_back,
     of_entry,
     payment_of,
+    quoted,
     told,
 )
 from settlement.service.payments.bookings.duplicates import TELLING, Match, Verdict
 from settlement.service.payments.bookings.identifying import Found
 from settlement.store.tables import BookingRow, PaymentRow
+
+IN_SUSPENSE = (BookingRow.state == State.UNCLEAR) & BookingRow.in_suspense_on.is_not(None)
 
 
 class Taking:
@@ -45,6 +50,8 @@ class Taking:
     def __init__(self, work: Work) -> None:
         self._work = work
         self._met: set[BookingRow] = set()
+        self._found: dict[BookingRow, Found] = {}
+        self._alike: dict[tuple[str, str, Decimal], list[BookingRow]] = {}
         self.subjects: list[str] = []  # the payments and orders that it is about
         self.strays: list[BookingRow] = []  # a statement's entries that concern none of them
 
@@ -88,24 +95,50 @@ class Taking:
             open_case(self._work, DeskKind.unexpected, booking.account, f"{told(booking)}, {why}")
 
     def _identify(self, booking: BookingRow) -> Found:
+        if booking in self._found:
+            return self._found[booking]
         found = identifying.identify(self._work, booking)
-        if not (found.subject or found.candidates) and booking.forms[0] == Form.STATEMENT:
+        if not (found.subject or found.candidates):
             found = identifying.by_amount_alone(self._work, booking)
         if found.subject:
             booking.subject = found.subject
             self.subjects.append(found.subject)
             if payment := payment_of(self._work, booking):
                 counting.give_terms(self._work, booking, payment)
+        self._found[booking] = found
         return found
 
+    def _earlier(self, booking: BookingRow) -> list[BookingRow]:
+        """A statement may have thousands that are for no payment, so those are read only once."""
+        if self._identify(booking).subject:
+            return duplicates.earlier_than(self._work, booking)
+        key = booking.subject, booking.currency, booking.amount
+        is_read = key in self._alike
+        same = false() if is_read else BookingRow.amount == booking.amount
+        found = (
+            duplicates.earlier_than(self._work, booking, same)
+            if ids(booking, *TELLING) or not is_read
+            else []
+        )
+        alike = self._alike.setdefault(key, found)
+        return [*found, *(each for each in alike if is_read and each not in self._met)]
+
     def _match(self, booking: BookingRow, found: Found) -> Match | None:
-        earlier = duplicates.earlier_than(self._work, booking)
+        earlier, payment = self._earlier(booking), payment_of(self._work, booking)
+        if Mark.REVERSAL in booking.marks and (not payment or goes_forwards(booking, payment)):
+            # Some banks repeat the original's sign and id, and only add the flag.
+            earlier = [
+                old for old in earlier if Mark.REVERSAL in old.marks or old.state != State.COUNTED
+            ]
         match = duplicates.best_match(booking, bool(found.subject), earlier, self._met)
         if match and found.subject and restating.is_explained_by(match, booking):
-            restating.withdraw(self._work, match.earlier, "the bank has reported it again, clearly")
-            match.earlier.ids = []
+            self._supersede(match.earlier)
             return self._match(booking, found)
         return match
+
+    def _supersede(self, unclear: BookingRow) -> None:
+        restating.withdraw(self._work, unclear, "the bank has reported it again, clearly")
+        unclear.ids = []
 
     def _is_known_by_id(self, booking: BookingRow) -> bool:
         match = self._match(booking, self._identify(booking))
@@ -116,30 +149,41 @@ class Taking:
     def _without_regrouped(self, bookings: Sequence[BookingRow]) -> list[BookingRow]:
         groups: defaultdict[tuple[str, str, str], list[BookingRow]] = defaultdict(list)
         for booking in bookings:
-            self._identify(booking)
-            groups[booking.subject, booking.direction, booking.currency].append(booking)
-        known: set[BookingRow] = set()
-        for news in groups.values():
-            earlier = duplicates.earlier_than(self._work, news[0])
-            olds = duplicates.regrouped(news, [old for old in earlier if old not in self._met])
-            if not olds or not all(
-                old.state == State.COUNTED for old in olds if old.subject == news[0].subject
-            ):
-                continue
-            known.update(news)
-            is_sure = news[0].forms[0] == Form.STATEMENT or duplicates.is_in_the_same_batch(
-                news[0], olds[0]
+            # Those for no payment have nothing in common but what the bank calls them.
+            subject = self._identify(booking).subject or min(
+                ids(booking, Id.BATCH, Id.ENTRY), default=""
             )
-            if is_sure or not self._has_room(news[0]):
-                self._met.update(olds)
-                for old in olds:
-                    restating.note_form(self._work, old, news[0])
-            else:
-                for new in news:
-                    self._doubt(new, olds[0])
+            groups[subject, booking.direction, booking.currency].append(booking)
+        known = {b for news in groups.values() if self._is_regrouped(news) for b in news}
         return [booking for booking in bookings if booking not in known]
 
+    def _is_regrouped(self, news: Sequence[BookingRow]) -> bool:
+        first, unmet = news[0], [old for old in self._earlier(news[0]) if old not in self._met]
+        for old in unmet if Mark.PART in first.marks else ():
+            is_its_total = Mark.PART not in old.marks and duplicates.is_in_the_same_batch(
+                first, old
+            )
+            if is_its_total and old.state == State.UNCLEAR:
+                self._supersede(old)
+        olds = duplicates.regrouped(news, [old for old in unmet if old.state != State.VOID])
+        if not olds or any(old.state == State.WAITING for old in olds):
+            return False
+        is_sure = first.forms[0] == Form.STATEMENT or duplicates.is_in_the_same_batch(
+            first, olds[0]
+        )
+        if is_sure or not self._has_room(first):
+            self._met.update(olds)
+            for old in olds:
+                restating.note_form(self._work, old, first)
+                restating.check_value_date(self._work, old, first)
+        else:
+            for new in news:
+                self._doubt(new, olds[0])
+        return True
+
     def take(self, booking: BookingRow) -> None:
+        if self.subjects and not self._identify(booking).subject:
+            del self._found[booking]  # it may point to an entry before it in this message
         found = self._identify(booking)
         match = self._match(booking, found)
         if match is None:
@@ -168,6 +212,8 @@ class Taking:
             self._repeat(booking, earlier)
         elif found.subject:
             self._doubt(booking, earlier)
+        elif booking.forms[0] == Form.STATEMENT:  # it lists the whole day again
+            self._repeat(booking, earlier)
         else:
             self._place(booking, found)
 
@@ -183,7 +229,7 @@ class Taking:
     def _doubt(self, booking: BookingRow, earlier: BookingRow) -> None:
         self._keep(booking)
         why = f"and nothing tells that apart from {earlier.reference}"
-        counting.doubt(self._work, booking, why, payment_of(self._work, booking))
+        questions.doubt(self._work, booking, why, payment_of(self._work, booking))
 
     def _repeat(self, booking: BookingRow, earlier: BookingRow) -> None:
         self._met.add(earlier)
@@ -194,13 +240,14 @@ class Taking:
         self._work.session.flush()
         self._met.add(booking)
         self._work.record(booking.reference, "bank.reported", told(booking))
-        references.remember(self._work, booking.subject, ids(booking, *TELLING), is_ours=False)
+        duplicates.remember_ids(self._work, booking)
 
     def _place(self, booking: BookingRow, found: Found) -> None:
         work = self._work
         self._keep(booking)
         if found.subject and Mark.TOTAL not in booking.marks:
             counting.count(work, booking)
+            self._supersede_its_double(booking)
             return
         if booking.payment == 0 and booking.charge:
             booking.state = State.COUNTED
@@ -219,24 +266,22 @@ class Taking:
         elif booking.forms[0] == Form.STATEMENT:
             self.strays.append(booking)
         else:
-            reason = f"{told(booking)}, which we never sent ({booking.reference})"
-            amounts = [booking.money] if booking.amount else []
-            open_case(work, DeskKind.unexpected, _subject_of_case(booking), reason, amounts=amounts)
+            questions.report_stray(work, booking)
 
-
-def _subject_of_case(booking: BookingRow) -> str:
-    return booking.reference if booking.subject == NO_REFERENCE else booking.subject
-
-
-def adopt_earlier(work: Work, payment: PaymentRow) -> None:
-    """After a restore, the bank's word can be here before the payment that it is about."""
-    references.remember_payment(work, payment)
-    unclear = BookingRow.state == State.UNCLEAR, BookingRow.currency.in_((payment.currency, ""))
-    for booking in work.all(BookingRow, *unclear):
-        if identifying.identify(work, booking).subject == payment.reference:
-            resolve(
-                work, DeskKind.unexpected, _subject_of_case(booking), "its payment is known now"
-            )
-            restating.withdraw(work, booking, "its payment is known now")
-            again, booking.ids = copy_of(booking), []
-            Taking(work).take(again)
+    def _supersede_its_double(self, booking: BookingRow) -> None:
+        """The same amount may be in suspense, from a kind of message that quoted too little."""
+        work, payment = self._work, payment_of(self._work, booking)
+        if not payment or booking.state != State.COUNTED or self._has_room(booking):
+            return
+        same = BookingRow.currency == booking.currency, BookingRow.day == booking.day
+        for old in work.all(BookingRow, *same, BookingRow.amount == booking.amount, IN_SUSPENSE):
+            is_alike = old.direction == booking.direction and booking.forms[0] not in old.forms
+            others = (each for each in identifying.may_be_meant(work, old) if each is not payment)
+            if (
+                is_alike
+                and not may_take_back(old)
+                and not quoted(old).references
+                and not any(others)
+            ):
+                self._supersede(old)
+                return
