@@ -6,8 +6,11 @@ from html import unescape
 from urllib.parse import parse_qsl, urlsplit
 
 from settlement.service.actions import ACTIONS
+from settlement.service.engine import refusals as parking
 from settlement.store.audit import verify
+from settlement.store.tables import OutboxRow
 from tests.console.desk import THE_END, at, field, rehearsed, text_of
+from tests.service.payments.banks import booked, detail
 
 LATE = {"subject": "ELMPA", "reason": "it cannot amend"}
 
@@ -107,7 +110,29 @@ def test_the_desk_takes_every_action_that_a_page_offers(tmp_path):
                 path, form = submit(client, link, reason="offered", what=what)
                 assert client.post(path, data=form).status_code == 303, link
                 taken.add(urlsplit(path).path.removeprefix("/act/"))
-    assert ACTIONS.keys() - taken == {"replay", "discard", "assign", "note", "close", "confirm"}
+    elsewhere = {"replay", "discard", "assign", "note", "close", "confirm"}
+    assert ACTIONS.keys() - taken == elsewhere | {"attach", "retry", "drop"}
+
+
+def test_an_unclear_booking_and_a_parked_message_are_worked_from_their_cases(tmp_path):
+    with rehearsed(tmp_path / "console.db", at("20T05:00")) as console:
+        console.receive(booked(8_433_050, detail(EndToEndId="NONREF")).encode(), "camt.054")
+        with console.stage.service.begin() as work:
+            work.send("events", "note", b"{}", "N1")
+            work.flush()
+            parking.park(work, work.all(OutboxRow)[-1].id, "it is too large")
+        client, taken = console.browser("operator1"), []
+        html = client.get("/cases").text
+        links = re.findall(r'href="(/act/[^"]*subject=(?:booking|message)[^"]*)"', html)
+        for link in sorted(map(unescape, links), key=lambda link: "retry" in link):
+            path, form = submit(client, link, reason="offered")
+            form |= {"payment": "BIRLO-261120-A1-DGBP"} if "attach" in link else {}
+            form |= dict(parse_qsl(urlsplit(link).query))
+            assert client.post(path, data=form).status_code == 303, link
+            taken.append(urlsplit(path).path.removeprefix("/act/"))
+        assert sorted(taken) == ["attach", "drop", "record", "record", "retry"]
+        assert "release the hold on BIRLO" in text_of(client.get("/requests"))
+        assert "as coming in" in text_of(client.get("/history?subject=booking-1"))
 
 
 def test_bridging_is_offered_only_on_a_debit_that_the_ccp_had_to_wait_for(tmp_path):

@@ -49,6 +49,13 @@ def test_settings_are_read_exactly(book):
     [
         ("[times]\nmatching_dedline = 23:00:00", "Did you mean matching_deadline?"),
         ("[limit]", "Did you mean limits?"),
+        ('[bank]\nprofile = "swift"', "cbpr"),
+        ('[bank.accounts]\nXAU = { bank_bic = "PAYBDEF0", account = "1" }', "apply to nothing"),
+        ('[bank.accounts]\nEUR = { bank_bic = "PAYB", account = "1" }', "BIC"),
+        (
+            '[bank.accounts]\nEUR = { bank_bic = "PAYBDEF0", account = "ALDFREUR01" }',
+            "is an account of ALDFR",
+        ),
         ("limit_1 = 5", "Move it under [limits]"),
         ("[limits.members.DOGNY]\nlimit2 = 5", "Did you mean limit_2?"),
         ('[times]\nzone = "Europe/Frankfurt"', "unknown time zone 'Europe/Frankfurt'"),
