@@ -197,6 +197,8 @@ def _postgresql_engine(url: URL) -> Engine:
             "WHERE name = 'synchronous_commit' AND setting = 'off'; "
             "SELECT set_config(name, '0', false) FROM pg_settings "
             "WHERE name = 'transaction_timeout'; "
+            # A batch names hundreds of rows by key. At the default cost it would read whole tables.
+            "SET random_page_cost = 1.1; SET jit = off; "
             f"SET lock_timeout = '{_WAIT_SECONDS}s'; "
             "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5"
         )

@@ -37,12 +37,15 @@ _UNSENT = select(
     OutboxRow.attempts,
     OutboxRow.parked,
 ).where(OutboxRow.sent_at.is_(None))
-_OLDEST = (
-    _UNSENT.where(OutboxRow.queue.not_in(bindparam("resting"))).order_by(OutboxRow.id).limit(_BATCH)
-)
+_READY = _UNSENT.where(OutboxRow.queue.not_in(bindparam("resting"))).limit(_BATCH)
+_OLDEST = _READY.order_by(OutboxRow.id)
 _IS_FOR_A_MEMBER = OutboxRow.queue.startswith(MEMBERS)
 _BY_RANK = (
-    *(_OLDEST.where(OutboxRow.queue == queue) for queue in MONEY),
+    # A range, so that only the index of the lanes has this order.
+    *(
+        _READY.where(OutboxRow.queue.between(queue, queue)).order_by(OutboxRow.queue, OutboxRow.id)
+        for queue in MONEY
+    ),
     _OLDEST.where(_IS_FOR_A_MEMBER),
     _OLDEST.where(OutboxRow.queue.not_in(MONEY), ~_IS_FOR_A_MEMBER),
 )
@@ -83,6 +86,9 @@ class Relay:
         """The oldest first, but in a backlog money goes before members, and they before events."""
         options = {"resting": [WEBHOOK, *self.lanes.resting(self._clock())]}
         with self._store.connect() as connection:
+            if not self._store.is_sqlite:
+                # Its statistics say that little is unsent, so it would sort a backlog each time.
+                connection.exec_driver_sql("SET LOCAL enable_sort = off")
             if not self._has_backlog:
                 oldest = connection.execute(_OLDEST, options).all()
                 if len(oldest) < _BATCH:
