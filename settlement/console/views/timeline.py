@@ -24,7 +24,8 @@ class Milestone(View):
 def value_dates(work: Work, month: str) -> Sequence[date]:
     """Until the expiry has run, the settlement day stands in for them."""
     planned = StepRow.run == month, StepRow.name == Step.MATCHING_DEADLINE
-    days = work.session.scalars(select(StepRow.day).where(*planned).order_by(StepRow.day)).all()
+    query = select(StepRow.day).where(*planned).distinct()  # a deadline may have several pieces
+    days = work.session.scalars(query.order_by(StepRow.day)).all()
     return days or [terms_of(work, month).calendar.settlement_day(month)]
 
 

@@ -57,6 +57,7 @@ _STEPS = (
     StepKind(Step.CHECK_INPUTS, "Check that the book is final", Phase.DEADLINE, final_inputs.check),
     StepKind(Step.EXPIRY_RUN, "Netting and messages", Phase.DEADLINE, expiry_run.run_when_due),
     StepKind(Step.INSTRUCT, "Messages of the run", Phase.DEADLINE, instructing.send_when_due),
+    StepKind(Step.REPEAT, "Lost messages", Phase.DEADLINE, message_actions.repeat_when_due),
     StepKind(Step.CHASE, "Chasers", Phase.DEADLINE, matching.chase_all),
     StepKind(
         Step.MATCHING_DEADLINE, "Matching deadline", Phase.DEADLINE, matching.deadline, judges=True
@@ -73,6 +74,7 @@ _MESSAGES = (
     Reader(b"{1:", acks.read),
     Reader(b"{", Execution.model_validate_json),
     Prefetch(statuses.instructions_named),
+    Prefetch(statuses.allegements_named),
     Handler(TradeStatus, only_from(PROVIDER), statuses.on_status),
     Handler(Allegement, only_from(PROVIDER), statuses.on_allegement),
     Handler(Ack, acks.senders, acks.on_ack),

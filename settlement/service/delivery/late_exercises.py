@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from settlement.domain.changes import Change, Fields
@@ -14,6 +15,7 @@ from settlement.service.delivery.schedule import plan_until_the_run
 from settlement.service.desk import holds, requests
 from settlement.service.desk.actions import Refused
 from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.preparing import prepared
 from settlement.service.engine.transaction import Work
 from settlement.service.reference import versions
 from settlement.store import books
@@ -87,13 +89,21 @@ def _approve(work: Work, request: RequestRow) -> None:
     expiry = expiry_of(work, request.subject)
     if expiry.ran_at:
         raise Refused(f"{expiry.month} has been netted")
-    book = books.stored_book(work.session, expiry)
+    book = books.unpacked(expiry.book, holders=())
     gone = {_request(each.name, each.before) for each in request.changes if each.before}
     come = [_request(each.name, each.after) for each in request.changes if each.after]
     book = replace(book, exercises=[*(each for each in book.exercises if each not in gone), *come])
-    books.put_book(expiry, book)
-    expiry.digest = books.digest(book)
+    inputs = expiry.month, expiry.digest, book.exercises
+    positions, digest = prepared(work, _stored, inputs, lambda: partial(_stored, expiry.book, book))
+    books.put_book(expiry, book, positions)
+    expiry.digest = digest
     plan_until_the_run(work, expiry.month)
+
+
+def _stored(old: bytes, new: Book) -> tuple[bytes, str]:
+    """The old positions, packed, and the digest of the new book with them."""
+    positions = books.unpacked(old).positions
+    return books.packed(positions), books.digest(replace(new, positions=positions))
 
 
 def end(work: Work, month: str) -> None:

@@ -1,10 +1,10 @@
 """Actions on messages: chase, resend and amend."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from settlement import notices, swift
 from settlement.bus.base import PROVIDER, member_queue
@@ -12,16 +12,19 @@ from settlement.domain.changes import Change
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN
 from settlement.domain.fx.references import CANCELLATION, message_reference
 from settlement.domain.members import Member
-from settlement.service.delivery import deals, defaults, fin_messages, matching
+from settlement.service.delivery import deals, defaults, fin_messages, matching, pieces
 from settlement.service.delivery.expiry_terms import months_of, terms_of
+from settlement.service.delivery.schedule import Step
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.engine.resending import resend as send_again
 from settlement.service.engine.transaction import Work
 from settlement.service.payments import sources
 from settlement.service.reference import versions
-from settlement.store.tables import CoverRow, InstructionRow
+from settlement.store.tables import CoverRow, ExpiryRow, InstructionRow, StepRow
 from settlement.wording import count, listed
+
+_AWAITED = {"MT304": IN_CLS, "MT300": OPEN}
 
 
 def chase(work: Work, member: str, details: Details) -> str:
@@ -48,17 +51,42 @@ def _repeat_order(work: Work, order: CoverRow) -> int:
 
 
 def repeat_unanswered(work: Work, queues: Collection[str]) -> int:
-    columns = InstructionRow.reference, InstructionRow.member, InstructionRow.state
-    query = select(*columns).where(InstructionRow.state.in_(OPEN)).order_by(columns[0])
-    pending = work.session.execute(query).all()
-    advised = [name for name, _, state in pending if PROVIDER in queues and state in IN_CLS]
-    confirmed = [name for name, member, _ in pending if member_queue(member) in queues]
+    """What is left to later pieces counts as one message for each instruction."""
+    sent = 0
+    for type in _AWAITED:
+        for expiry in work.all(ExpiryRow):
+            lost = _lost_by_member(work, expiry.month, type, queues)
+            first, *others = pieces.cut(lost)
+            sent += _repeat(work, expiry.month, type, first)
+            for members in others:
+                day = expiry.trade_date
+                pieces.plan(work, Step.REPEAT, expiry.month, day, work.now, members, type)
+                sent += sum(lost[member] for member in members)
     orders = work.all(CoverRow, CoverRow.answered_at.is_(None), CoverRow.route.in_(sorted(queues)))
-    return (
-        send_again(work, advised, "MT304", whole_chain=True)
-        + send_again(work, confirmed, "MT300", whole_chain=True)
-        + sum(_repeat_order(work, order) for order in orders)
+    return sent + sum(_repeat_order(work, order) for order in orders)
+
+
+def _lost_by_member(work: Work, month: str, type: str, queues: Collection[str]) -> dict[str, int]:
+    row = InstructionRow
+    query = select(row.member, func.count()).where(
+        row.month == month, row.state.in_(_AWAITED[type])
     )
+    return {
+        member: number
+        for member, number in work.session.execute(query.group_by(row.member))
+        if (PROVIDER if type == "MT304" else member_queue(member)) in queues
+    }
+
+
+def repeat_when_due(work: Work, step: StepRow) -> None:
+    _repeat(work, step.run, step.subject.split()[0], pieces.named(step))
+
+
+def _repeat(work: Work, month: str, type: str, members: Sequence[str]) -> int:
+    row = InstructionRow
+    awaited = row.month == month, row.member.in_(members), row.state.in_(_AWAITED[type])
+    references = work.session.scalars(select(row.reference).where(*awaited).order_by(row.reference))
+    return send_again(work, references.all(), type, whole_chain=True)
 
 
 def resend_fin(work: Work, reference: str, details: Details) -> str:

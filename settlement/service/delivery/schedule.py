@@ -23,6 +23,7 @@ class Step(StrEnum):
     # These two are set again whenever news arrives, and set their own next time.
     CHECK_CLS = "check_cls"
     FOLLOW_UP = "follow_up"
+    REPEAT = "repeat"  # the later pieces of what is sent again after a loss
     CHECK_DEAL = "check_deal"
     STATUS_REPORT = "status_report"
 

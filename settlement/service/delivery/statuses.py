@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 
 from settlement.domain import ledger
 from settlement.domain.fx.lifecycle import (
@@ -45,12 +45,23 @@ _REJECTIONS = {
     "NFND": "the member did not fund",
     "CCPF": "the CCP could not fund",
 }
+_FIRST_CONFIRMED = select(func.min(OutboxRow.sent_at)).where(
+    OutboxRow.subject == bindparam("reference"), OutboxRow.type == "MT300"
+)
 
 
 def instructions_named(work: Work, contents: Sequence[object]) -> Sequence[InstructionRow]:
     about = (each.reference for each in contents if isinstance(each, TradeStatus | Ack))
     named = sorted({name.instruction for name in map(fin_messages.name_of, about) if name})
     return work.all(InstructionRow, InstructionRow.reference.in_(named)) if named else ()
+
+
+def allegements_named(work: Work, contents: Sequence[object]) -> None:
+    """Also notes which are new, since the session would look for each of those in turn."""
+    if named := sorted({each.cls_reference for each in contents if isinstance(each, Allegement)}):
+        work.memo.update({(AllegementRow, reference): None for reference in named})
+        for row in work.all(AllegementRow, AllegementRow.cls_reference.in_(named)):
+            work.memo[AllegementRow, row.cls_reference] = row
 
 
 def on_status(work: Work, status: TradeStatus) -> str:
@@ -160,8 +171,8 @@ def on_restored(work: Work, restored: Restored) -> None:
 
 def _told_late(work: Work, row: InstructionRow) -> bool:
     """The member is owed the whole of S-1 to instruct."""
-    messages = OutboxRow.subject == row.reference, OutboxRow.type == "MT300"
-    told = work.session.scalar(select(func.min(OutboxRow.sent_at)).where(*messages))
+    # Past the session, which would first write every changed instruction, one at a time.
+    told = work.session.connection().scalar(_FIRST_CONFIRMED, {"reference": row.reference})
     return (
         told is None or told > terms_of(work, row.month).deadlines(row.value_date).provider_forwards
     )
@@ -218,17 +229,20 @@ def open_instruction_case(work: Work, kind: CaseKind, row: InstructionRow, reaso
 
 
 def on_allegement(work: Work, news: Allegement) -> str:
-    row = work.session.get(AllegementRow, news.cls_reference)
+    key = AllegementRow, news.cls_reference
+    row = work.memo[key] if key in work.memo else work.session.get(*key)
     if row and _is_older(news, row):
         return news.cls_reference
-    row = row or AllegementRow(cls_reference=news.cls_reference)
+    row = work.memo[key] = row or AllegementRow(cls_reference=news.cls_reference)
     row.reference, row.party, row.value_date = news.reference, news.trading_party, news.value_date
     row.buy_currency, row.buy_amount = news.bought.currency, news.bought.amount
     row.sell_currency, row.sell_amount = news.sold.currency, news.sold.amount
     row.status, row.status_at = news.status, news.at
     work.session.add(row)
-    for month, member in members_to_diagnose(work, row):
-        plan_follow_up(work, month, member)
+    if (planned := (members_to_diagnose, row.party, row.value_date)) not in work.memo:
+        work.memo[planned] = True
+        for month, member in members_to_diagnose(work, row):
+            plan_follow_up(work, month, member)
     return news.cls_reference
 
 

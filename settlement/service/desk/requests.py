@@ -11,6 +11,7 @@ from sqlalchemy import select
 
 from settlement.domain.changes import Change
 from settlement.service.desk.actions import Action, Details, Refused
+from settlement.service.engine.preparing import starts_over
 from settlement.service.engine.transaction import Work, storable
 from settlement.store.tables import RequestRow, UserRow
 from settlement.wording import listed, some
@@ -61,6 +62,7 @@ class Desk:
     ) -> None:
         self._begin, self._actions = begin, actions
 
+    @starts_over
     def ask(
         self,
         action: str,
@@ -75,6 +77,7 @@ class Desk:
             raise Refused(f"{action!r} is not an action: choose from {', '.join(self._actions)}")
         request = _request(self._actions[action], subject, reason, by, details or {}, key)
         with suppress(_Rehearsed), self._begin(by) as work:
+            work.can_start_over = True
             if earlier := _earlier(work, request, keyed=bool(key)):
                 return earlier
             request.requested_at = work.now
@@ -85,9 +88,11 @@ class Desk:
         with self._begin(by) as work:
             return _earlier(work, request, keyed=bool(key)) or _file(work, request, "pending")
 
+    @starts_over
     def approve(self, number: int, by: str) -> RequestRow:
         try:
             with self._begin(by) as work:
+                work.can_start_over = True
                 request = _find(work, number)
                 if is_own(request, by):
                     raise OwnRequest("nobody approves their own request: ask a second operator")

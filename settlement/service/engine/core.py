@@ -27,7 +27,7 @@ from settlement.logs import log
 from settlement.service.engine import inbox, outages, recovery, steps
 from settlement.service.engine.decoding import MARKER, Inbound, decode
 from settlement.service.engine.outbox import Relay
-from settlement.service.engine.preparing import Unprepared
+from settlement.service.engine.preparing import starts_over
 from settlement.service.engine.registry import Registry
 from settlement.service.engine.transaction import Cache, Value, Work
 from settlement.store import meta
@@ -56,15 +56,12 @@ class Engine:
             work.flush()
         work.log()
 
+    @starts_over
     def perform(self, job: Callable[[Work], Value], actor: str = SERVICE) -> Value:
         """In one transaction, which starts over once what it needs has been `prepared`."""
-        while True:
-            try:
-                with self.begin(actor) as work:
-                    work.can_start_over = True
-                    return job(work)
-            except Unprepared as missing:
-                missing.prepare()
+        with self.begin(actor) as work:
+            work.can_start_over = True
+            return job(work)
 
     @contextmanager
     def look(self) -> Iterator[Work]:

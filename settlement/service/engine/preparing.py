@@ -1,16 +1,33 @@
 """Long computations, done while the other writers go on."""
 
 from collections.abc import Callable, Hashable
-from typing import Generic
+from functools import wraps
+from typing import Generic, ParamSpec
 
 from settlement.service.engine.transaction import Value, Work
 
+Arguments = ParamSpec("Arguments")
+
 
 class Unprepared(Exception):
-    """Rolls the transaction back. The engine calls `prepare`, and then starts it over."""
+    """Rolls back a transaction that `can_start_over`."""
 
     def __init__(self, prepare: Callable[[], None]) -> None:
         self.prepare = prepare
+
+
+def starts_over(attempt: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """For a function that begins a transaction. It is called again once that has what it needs."""
+
+    @wraps(attempt)
+    def until_prepared(*arguments: Arguments.args, **options: Arguments.kwargs) -> Value:
+        while True:
+            try:
+                return attempt(*arguments, **options)
+            except Unprepared as missing:
+                missing.prepare()
+
+    return until_prepared
 
 
 class _Computation(Generic[Value]):

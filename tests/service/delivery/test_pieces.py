@@ -10,6 +10,7 @@ from settlement.console.views.expiry import overview
 from settlement.intake import read_book
 from settlement.service.delivery import expiry_run, instructing, pieces
 from settlement.service.delivery.loading import BookRefused
+from settlement.service.engine import recovery
 from settlement.store.tables import ExposureRow
 from tests.service.parties import (
     NEVER,
@@ -84,6 +85,8 @@ def test_a_run_that_is_killed_halfway_ends_as_one_in_a_single_piece(start, half_
     assert f'"instructions": {len(expiry.instructions())},' in announced.text
     assert len(history(expiry, "limits.tested")) == len(expiry.messages("CE055")) / len(MEMBERS)
     assert len(history(expiry, "matching.deadline")) == 1
+    with expiry.stage.service.look() as work:
+        assert len(overview(work, "2026-11").risks) == 1
     assert not waiting(expiry) and not balance(expiry, "clearing")
 
 
@@ -169,6 +172,20 @@ def test_a_reload_between_two_pieces_of_a_limit_test_tests_nobody_twice(
         tests = work.all(ExposureRow)
     assert [row.member for row in tests] == MEMBERS and len(expiry.messages("CE055")) == 5
     assert [row.book_digest == tests[0].book_digest for row in tests] == [1, 1, 0, 0, 0]
+
+
+def test_after_a_lost_queue_every_member_has_its_messages_sent_again(start, in_pieces):
+    expiry = start()
+    expiry.move_to("2026-11-18 23:00")
+    in_pieces()
+    with expiry.stage.service.begin() as work:
+        recovery.after_queue_loss(work, {"provider", "member.BIRLO", "member.ELMPA"}, "test")
+    expiry.stage.settle()
+    repeats = Counter(m.queue for m in expiry.messages() if "{PDE:" in m.text)
+    assert repeats == {
+        "provider": len(expiry.instructions()),
+        **{f"member.{member}": len(expiry.instructions(member)) for member in ("BIRLO", "ELMPA")},
+    }
 
 
 def test_a_silent_provider_is_asked_once_about_each_instruction(start, monkeypatch):
