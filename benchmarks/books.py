@@ -49,10 +49,15 @@ def write_book(
     _write(folder / "exercises.csv", f"time,{series},action,quantity", _requests(rows, random))
 
 
-def write_book_of_instructions(folder: Path, instructions: int, seed: int = 1) -> None:
-    """A book that nets to about that many instructions, from 250 up."""
-    members = max(2, round(instructions / 130))
-    write_book(folder, positions=members * 1260, members=members, seed=seed)
+def write_book_of_instructions(
+    folder: Path, instructions: int, seed: int = 1, strikes: int = 10
+) -> None:
+    """A book that nets to about that many instructions, of two members at least.
+
+    Each member has half of the series in each of its ten accounts.
+    """
+    members = max(2, round(instructions / (11.8 * (1 + strikes))))
+    write_book(folder, members * 60 * (1 + 2 * strikes), members, strikes, seed)
 
 
 def _price(listing: Listing) -> Decimal:

@@ -28,7 +28,7 @@ from sqlalchemy.orm import Session
 from benchmarks import console
 from benchmarks.books import MONTH, write_book_of_instructions
 from benchmarks.servers import BROKER, DATABASE
-from settlement.bus.base import Message
+from settlement.bus.base import BusError, Message
 from settlement.cli import collect_garbage_seldom
 from settlement.domain.fx.book import Book
 from settlement.intake import read_book
@@ -42,6 +42,9 @@ from settlement.simulator import Scenario
 from settlement.store.database import Store
 from settlement.store.tables import InstructionRow, StepRow
 
+# That gives 250 members. With 10 strikes, their queues would need more files than the 1,024 that
+# a broker may often open.
+STRIKES = 33
 LOOKS = {"all unmatched": "18T22:30", "22:50 on S-1": "19T22:50", "08:20 on S": "20T08:20"}
 DEADLINE = datetime.fromisoformat(f"{MONTH}-19T23:00+01:00")
 
@@ -113,9 +116,9 @@ def is_cancellation(message: Message) -> bool:
 
 def book_and_scenario(instructions: int) -> tuple[Book, Scenario]:
     with TemporaryDirectory() as folder:
-        write_book_of_instructions(Path(folder), instructions)
+        write_book_of_instructions(Path(folder), instructions, strikes=STRIKES)
         book = read_book(Path(folder)).book
-    failing = zip(book.clearing_members[::10], cycle(("wrong_amount", "never")))
+    failing = zip(book.clearing_members[4::10], cycle(("wrong_amount", "never")))
     members = {member.id: {"instructs": habit} for member, habit in failing}
     return book, Scenario.model_validate({"members": members})
 
@@ -151,11 +154,23 @@ class Tally(list[object]):
         self.number += 1
 
 
+@contextmanager
+def tolerating_leftovers(figures: Figures) -> Iterator[None]:
+    """RabbitMQ 3.10 sometimes fails over deleting hundreds of queues. The figures still hold."""
+    try:
+        yield
+    except BusError as error:
+        if not figures.states:
+            raise
+        print(f"Some queues of the run are left on the broker: {error}")
+
+
 def settle(instructions: int) -> Figures:
     collect_garbage_seldom()  # as the command does
     (book, scenario), figures = book_and_scenario(instructions), Figures()
     started = time.perf_counter()
     with (
+        tolerating_leftovers(figures),
         timing_turns(figures.longest_turns),
         rehearse(book, scenario, broker=BROKER, database=DATABASE) as stage,
     ):
