@@ -7,6 +7,7 @@ own, which the simulated parties share, so their time and memory count against u
 still while the console is measured. Exit 1 if a target is missed.
 """
 
+import gc
 import resource
 import sys
 import time
@@ -55,27 +56,37 @@ class Figures:
     messages: int = 0
     seconds: float = 0
     megabytes: float = 0
-    longest_turns: dict[str, float] = field(default_factory=dict)  # by what the writer did
+    # By what the writer did: the seconds in all, and those of them spent collecting garbage.
+    longest_turns: dict[str, tuple[float, float]] = field(default_factory=dict)
     cancellations: Counter[str] = field(default_factory=Counter)  # by type
     last_cancellation: float = 0  # seconds from the deadline to the broker's confirm
     pages: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 @contextmanager
-def timing_turns(longest: dict[str, float]) -> Iterator[None]:
+def timing_turns(longest: dict[str, tuple[float, float]]) -> Iterator[None]:
     """From taking the writers' lock until the commit has returned."""
     write, run, take_all, doing = Store.write, steps.run, inbox.take_all, ""
 
+    collecting = 0.0
+
+    def on_collection(phase: str, _: object) -> None:
+        nonlocal collecting
+        collecting += time.perf_counter() * (-1 if phase == "start" else 1)
+
+    gc.callbacks.append(on_collection)
+
     @contextmanager
     def timed(store: Store) -> Iterator[Session]:
-        nonlocal doing
+        nonlocal doing, collecting
         doing, started = "loading and the rest", time.perf_counter()
         try:
             with write(store) as session:
-                started = time.perf_counter()
+                started, collecting = time.perf_counter(), 0
                 yield session
         finally:
-            longest[doing] = max(longest.get(doing, 0), time.perf_counter() - started)
+            turn = time.perf_counter() - started, collecting
+            longest[doing] = max(longest.get(doing, turn), turn)
 
     def run_named(work: Work, step: StepRow) -> None:
         nonlocal doing
@@ -203,22 +214,23 @@ def in_a_new_process(instructions: int) -> Figures:
 def main(instructions: int = 100_000) -> None:
     tenth, whole = in_a_new_process(instructions // 10), in_a_new_process(instructions)
     print("\nlongest hold of the writers' lock")
-    for doing, seconds in sorted(whole.longest_turns.items(), key=lambda each: -each[1]):
-        print(f"  {doing:<24}{seconds:6.2f} s")
+    turns = sorted(whole.longest_turns.items(), key=lambda each: each[1], reverse=True)
+    for doing, (seconds, collecting) in turns:
+        print(f"  {doing:<24}{seconds:6.2f} s, with {collecting:.2f} s of garbage collection")
     print()
     console.show(whole.pages)
     slowest_page = max(each for times in whole.pages.values() for each in times.values())
     results = (
         ("ten times the instructions", whole.seconds / tenth.seconds, 12, "x"),
         ("peak memory", whole.megabytes, 2000, "MB"),
-        ("longest hold of the writers' lock", max(whole.longest_turns.values()), 2, "s"),
+        ("longest hold of the writers' lock", max(whole.longest_turns.values())[0], 2, "s"),
         ("last CANC after the deadline", whole.last_cancellation, 60, "s"),
         ("slowest console page", slowest_page, console.TARGET_MS, "ms"),
     )
     print()
     for name, measured, most, unit in results:
         missed = ", MISSED" if measured > most else ""
-        print(f"{name}: {measured:,.1f} {unit} (at most {most:,} {unit}{missed})")
+        print(f"{name}: {measured:,.2f} {unit} (at most {most:,} {unit}{missed})")
     sys.exit(any(measured > most for _, measured, most, _ in results))
 
 

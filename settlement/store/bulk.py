@@ -1,4 +1,4 @@
-"""Inserting many rows at once."""
+"""Writing and reading many rows at once."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -22,6 +22,12 @@ def insert_rows(session: Session, model: type[Base], rows: Rows) -> None:
         _copy(connection, table, rows)
     elif rows:
         connection.execute(insert(table), rows)
+
+
+def avoid_sorting(connection: Connection) -> None:
+    """For the rest of the transaction, PostgreSQL takes an index or a hash wherever it can."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SET LOCAL enable_sort = off")
 
 
 def _copy(connection: Connection, table: Table, rows: Rows) -> None:

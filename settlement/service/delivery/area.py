@@ -75,6 +75,7 @@ _MESSAGES = (
     Reader(b"{", Execution.model_validate_json),
     Prefetch(statuses.instructions_named),
     Prefetch(statuses.allegements_named),
+    Prefetch(statuses.confirmations_named),
     Handler(TradeStatus, only_from(PROVIDER), statuses.on_status),
     Handler(Allegement, only_from(PROVIDER), statuses.on_allegement),
     Handler(Ack, acks.senders, acks.on_ack),

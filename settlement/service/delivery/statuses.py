@@ -45,8 +45,10 @@ _REJECTIONS = {
     "NFND": "the member did not fund",
     "CCPF": "the CCP could not fund",
 }
-_FIRST_CONFIRMED = select(func.min(OutboxRow.sent_at)).where(
-    OutboxRow.subject == bindparam("reference"), OutboxRow.type == "MT300"
+_FIRST_CONFIRMED = (
+    select(OutboxRow.subject, func.min(OutboxRow.sent_at))
+    .where(OutboxRow.subject.in_(bindparam("references")), OutboxRow.type == "MT300")
+    .group_by(OutboxRow.subject)
 )
 
 
@@ -54,6 +56,19 @@ def instructions_named(work: Work, contents: Sequence[object]) -> Sequence[Instr
     about = (each.reference for each in contents if isinstance(each, TradeStatus | Ack))
     named = sorted({name.instruction for name in map(fin_messages.name_of, about) if name})
     return work.all(InstructionRow, InstructionRow.reference.in_(named)) if named else ()
+
+
+def confirmations_named(work: Work, contents: Sequence[object]) -> None:
+    """Whose fault it is that an instruction leaves CLS depends on when its MT300 went out."""
+    statuses = (each for each in contents if isinstance(each, TradeStatus))
+    names = (fin_messages.name_of(each.reference) for each in statuses if each.status in LEAVES_CLS)
+    if references := sorted({name.instruction for name in names if name}):
+        _note_when_told(work, references)
+
+
+def _note_when_told(work: Work, references: Sequence[str]) -> None:
+    found = dict(work.session.execute(_FIRST_CONFIRMED, {"references": references}).all())
+    work.memo.update({(_told_late, reference): found.get(reference) for reference in references})
 
 
 def allegements_named(work: Work, contents: Sequence[object]) -> None:
@@ -171,8 +186,9 @@ def on_restored(work: Work, restored: Restored) -> None:
 
 def _told_late(work: Work, row: InstructionRow) -> bool:
     """The member is owed the whole of S-1 to instruct."""
-    # Past the session, which would first write every changed instruction, one at a time.
-    told = work.session.connection().scalar(_FIRST_CONFIRMED, {"reference": row.reference})
+    if (_told_late, row.reference) not in work.memo:
+        _note_when_told(work, [row.reference])
+    told: datetime | None = work.memo[_told_late, row.reference]
     return (
         told is None or told > terms_of(work, row.month).deadlines(row.value_date).provider_forwards
     )

@@ -15,6 +15,7 @@ from settlement.service.engine.lanes import MEMBERS, MONEY, Lanes, Unsent
 from settlement.service.engine.resending import marked_as_repeat
 from settlement.service.engine.transaction import WEBHOOK, Work
 from settlement.service.engine.webhook import PageRefused
+from settlement.store.bulk import avoid_sorting
 from settlement.store.database import Store
 from settlement.store.tables import OutboxRow
 
@@ -86,9 +87,8 @@ class Relay:
         """The oldest first, but in a backlog money goes before members, and they before events."""
         options = {"resting": [WEBHOOK, *self.lanes.resting(self._clock())]}
         with self._store.connect() as connection:
-            if not self._store.is_sqlite:
-                # Its statistics say that little is unsent, so it would sort a backlog each time.
-                connection.exec_driver_sql("SET LOCAL enable_sort = off")
+            # The statistics say that little is unsent, so a backlog would be sorted each time.
+            avoid_sorting(connection)
             if not self._has_backlog:
                 oldest = connection.execute(_OLDEST, options).all()
                 if len(oldest) < _BATCH:

@@ -12,6 +12,7 @@ from settlement.service.engine.transaction import Work
 from settlement.service.payments.case_kinds import Kind
 from settlement.service.payments.sources import Break, Source, Step
 from settlement.service.reference import versions
+from settlement.store.bulk import avoid_sorting
 from settlement.store.tables import BatchRow, CaseRow, ConfirmationRow, LedgerRow, StepRow
 from settlement.wording import count
 
@@ -34,6 +35,7 @@ def end_of_day(work: Work, step: StepRow) -> None:
     busy.update(*(source.report_unsettled(work, value_date) for source in sources))
     others = dict(source.confirmed_by for source in sources if source.confirmed_by)
     work.flush()
+    avoid_sorting(work.session.connection())  # adding up a large ledger then takes half the time
     posted = _posted(value_date)
     breaks = [
         *_against_confirmations(work, value_date, posted, {ledger.BANK: "the bank", **others}),
