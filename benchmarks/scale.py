@@ -93,10 +93,10 @@ def timing_turns(longest: dict[str, tuple[float, float]]) -> Iterator[None]:
         doing = step.name
         run(work, step)
 
-    def take_named(*arguments: object) -> None:
+    def take_named(*arguments: object) -> int:
         nonlocal doing
         doing = "inbound messages"
-        take_all(*arguments)
+        return take_all(*arguments)
 
     with (
         patch.object(Store, "write", timed),

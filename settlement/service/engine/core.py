@@ -35,6 +35,7 @@ from settlement.store.database import Store, StoreUnavailable
 from settlement.store.tables import StepRow
 
 _READ = INBOUND, RETURNED
+_LONGEST_TURN = 0.5  # real seconds; a bank's booking takes many times as long as a status
 _MARKER_PATIENCE = 5  # real seconds; a marker can be lost with its queue
 
 
@@ -164,7 +165,7 @@ class Engine:
         """If one message breaks the batch, halve it until that one stands alone."""
         try:
             with self.begin() as work:
-                inbox.take_all(work, batch, self.bus.verifies_senders)
+                taken = inbox.take_all(work, batch, self.bus.verifies_senders, _LONGEST_TURN)
         except StoreUnavailable:
             raise
         except Exception as error:
@@ -178,6 +179,9 @@ class Engine:
                 log.exception("message.failed", reference=batch[0].message.id)
             with self.begin() as work:
                 inbox.refuse(work, batch[0], error, self.bus.verifies_senders)
+        else:
+            if rest := batch[taken:]:
+                self._take(rest)
 
     def next_due(self) -> datetime | None:
         with self.store.connect() as connection:

@@ -1,5 +1,7 @@
 """Acting on inbound messages: once each, and only from the party whose word they are."""
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -48,17 +50,24 @@ def only_from(party: str) -> Callable[[Work, object], tuple[str, ...]]:
     return lambda work, content: (party,)
 
 
-def take_all(work: Work, batch: Sequence[Inbound], verify_senders: bool) -> None:
+def take_all(
+    work: Work, batch: Sequence[Inbound], verify_senders: bool, seconds: float = math.inf
+) -> int:
+    """Returns how many it took, in order: it stops once it has worked for so many real seconds."""
+    until = time.monotonic() + seconds
     seen = set(work.session.scalars(_SEEN, {"digests": [each.digest for each in batch]}))
     contents = [each.content for each in batch]
     # The session holds on to rows only while we do.
     _rows = [prefetch.rows(work, contents) for prefetch in work.registry.all(Prefetch)]
-    for inbound in batch:
+    for taken, inbound in enumerate(batch, 1):
         try:
             take(work, inbound, verify_senders, is_repeat=inbound.digest in seen)
             seen.add(inbound.digest)
         except Unreadable as error:
             refuse(work, inbound, error, verify_senders)
+        if time.monotonic() > until:
+            return taken
+    return len(batch)
 
 
 def refuse(work: Work, inbound: Inbound, error: Exception, verify_senders: bool) -> None:

@@ -10,7 +10,7 @@ from settlement.console.views.expiry import overview
 from settlement.intake import read_book
 from settlement.service.delivery import expiry_run, instructing, pieces
 from settlement.service.delivery.loading import BookRefused
-from settlement.service.engine import recovery
+from settlement.service.engine import core, recovery
 from settlement.store.tables import ExposureRow
 from tests.service.parties import (
     NEVER,
@@ -186,6 +186,13 @@ def test_after_a_lost_queue_every_member_has_its_messages_sent_again(start, in_p
         "provider": len(expiry.instructions()),
         **{f"member.{member}": len(expiry.instructions(member)) for member in ("BIRLO", "ELMPA")},
     }
+
+
+def test_a_batch_of_messages_that_takes_too_long_is_finished_in_later_turns(start, monkeypatch):
+    monkeypatch.setattr(core, "_LONGEST_TURN", -1)
+    expiry = start()
+    expiry.move_to("2026-11-19 12:00")
+    assert len(history(expiry, "ACK")) == len(history(expiry, "UMTC")) == len(expiry.instructions())
 
 
 def test_a_silent_provider_is_asked_once_about_each_instruction(start, monkeypatch):
