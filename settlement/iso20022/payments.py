@@ -13,7 +13,7 @@ from settlement.iso20022.document import Element
 from settlement.iso20022.reading import bic, day, fault, find, text
 from settlement.iso20022.writing import add, put, put_money
 
-_IBAN = re.compile(r"[A-Z]{2}[0-9]{2}[A-Z0-9]{11,30}")
+IBAN = re.compile(r"[A-Z]{2}[0-9]{2}[A-Z0-9]{11,30}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +60,7 @@ def put_institution(parent: Element, role: str, code: str) -> None:
 
 
 def put_account(parent: Element, role: str, account: str) -> None:
-    put(parent, f"{role}/Id/{'IBAN' if _IBAN.fullmatch(account) else 'Othr/Id'}", account, 34)
+    put(parent, f"{role}/Id/{'IBAN' if IBAN.fullmatch(account) else 'Othr/Id'}", account, 34)
 
 
 def institution(parent: Element, role: str) -> str:

@@ -1,7 +1,5 @@
 """Working a case: who owns it, what they found, and closing one that will not close itself."""
 
-import re
-
 from settlement.service.desk.actions import Details, Refused
 from settlement.service.desk.cases import kind_of, resolve
 from settlement.service.engine.transaction import Work
@@ -30,8 +28,7 @@ def close(work: Work, reference: str, details: Details) -> str:
 
 
 def _case(work: Work, reference: str) -> CaseRow:
-    number = re.fullmatch(r"case-([0-9]{1,15})", reference)
-    if number and (case := work.session.get(CaseRow, int(number[1]))):
+    if case := work.numbered(CaseRow, "case", reference):
         return case
     raise Refused(f"there is no case {reference!r}: they are named like case-1")
 

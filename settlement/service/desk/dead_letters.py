@@ -1,7 +1,5 @@
 """The case about messages that could not be acted on, and what an operator can do with one."""
 
-import re
-
 from sqlalchemy import func, select
 from sqlalchemy.exc import OperationalError
 
@@ -49,8 +47,7 @@ def discard(work: Work, reference: str, details: Details) -> str:
 
 
 def _dead_letter(work: Work, reference: str) -> DeadLetterRow:
-    number = re.fullmatch(r"dead-([0-9]{1,15})", reference)
-    letter = work.session.get(DeadLetterRow, int(number[1])) if number else None
+    letter = work.numbered(DeadLetterRow, "dead", reference)
     if letter is None:
         raise Refused(f"there is no dead letter {reference!r}: they are named like dead-1")
     if letter.state != "open":

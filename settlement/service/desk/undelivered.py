@@ -1,7 +1,5 @@
 """Messages that do not get out: a queue that refuses them, and one that is refused for good."""
 
-import re
-
 from sqlalchemy import select
 
 from settlement.service.desk.actions import Details, Refused
@@ -65,8 +63,7 @@ def review(work: Work, event: object = None) -> None:
 
 
 def _find_parked(work: Work, reference: str) -> OutboxRow | None:
-    number = re.fullmatch(r"message-([0-9]{1,15})", reference)
-    message = work.session.get(OutboxRow, int(number[1])) if number else None
+    message = work.numbered(OutboxRow, "message", reference)
     return message if message and message.parked and not message.sent_at else None
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -106,6 +107,11 @@ class Work:
         """In key order, so that a re-run does the same."""
         query = select(model).where(*conditions).order_by(*model.__mapper__.primary_key)
         return self.session.scalars(query).all()
+
+    def numbered(self, model: type[Row], prefix: str, reference: str) -> Row | None:
+        """The row that an operator names like `case-1`."""
+        number = re.fullmatch(prefix + r"-([0-9]{1,15})", reference)
+        return self.session.get(model, int(number[1])) if number else None
 
     def append(self, model: type[Base], **row: Any) -> None:
         """For rows that are only written here. Call `flush` before reading them back."""

@@ -1,17 +1,16 @@
 """Whose account a bank's report is about."""
 
-import re
 from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
 from settlement.iso20022.entries import Account
+from settlement.iso20022.payments import IBAN
 from settlement.iso20022.quotes import squashed
 from settlement.service.engine.transaction import Work
 from settlement.service.reference import versions
 from settlement.service.reference.records import Name, Table
 
-_IBAN = re.compile(r"[A-Z]{2}[0-9]{2}[A-Z0-9]{11,30}")
 _SHORTEST_TAIL = 6
 
 
@@ -49,7 +48,7 @@ def owner_of(work: Work, account: Account, currency: str) -> Owner:
 def are_the_same(first: str, second: str) -> bool:
     """A bank may give the number that is the end of an IBAN, or pad it with zeros."""
     short, long = sorted((squashed(first).lstrip("0"), squashed(second).lstrip("0")), key=len)
-    is_tail = len(short) >= _SHORTEST_TAIL and long.endswith(short) and _IBAN.fullmatch(long)
+    is_tail = len(short) >= _SHORTEST_TAIL and long.endswith(short) and IBAN.fullmatch(long)
     return short == long or bool(is_tail)
 
 

@@ -1,7 +1,5 @@
 """What two operators can say of a booking: which payment it is for, or that it is for none."""
 
-import re
-
 from settlement.iso20022.entries import Account
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Details, Refused
@@ -35,8 +33,7 @@ CHOICES = "unrelated", "not_booked", "booked"
 
 
 def find(work: Work, reference: str) -> BookingRow | None:
-    number = re.fullmatch(r"booking-([0-9]{1,15})", reference)
-    return work.session.get(BookingRow, int(number[1])) if number else None
+    return work.numbered(BookingRow, "booking", reference)
 
 
 def attach(work: Work, reference: str, details: Details) -> str:
