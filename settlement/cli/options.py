@@ -50,3 +50,7 @@ def checked_month(written: str | None) -> str | None:
 
 
 Month = typer.Option("--expiry", metavar="MONTH", callback=checked_month, help="As 2026-11.")
+FirstDay = typer.Option(
+    "--from", formats=["%Y-%m-%d"], metavar="DATE", help="The first day to clear, as 2026-11-12."
+)
+LastDay = typer.Option("--to", formats=["%Y-%m-%d"], metavar="DATE", help="The last day to clear.")

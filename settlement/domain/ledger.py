@@ -7,6 +7,7 @@ BANK_CHARGES = "bank_charges"  # what banks have taken for their services; the C
 MARKET = "market"  # what dealers owe and are owed, until a bank confirms it
 SUSPENSE = "suspense"  # money that a bank confirmed and that counts towards no payment
 SET_OFF = "set_off"
+FEES = "fees"
 PENALTIES = "penalties"
 BRIDGING = "bridging"  # claimed for what the CCP paid to bridge a debit
 LINES_OF_DEFENCE = "lines_of_defence"

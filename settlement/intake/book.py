@@ -2,7 +2,7 @@
 
 import gc
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -21,6 +21,7 @@ from settlement.intake.faults import Fault, Findings, Place, quoted
 from settlement.intake.folder import Folder
 from settlement.intake.market import Market
 from settlement.intake.members import (
+    Roster,
     check_access,
     read_accounts,
     read_roster,
@@ -78,17 +79,24 @@ def read_reference_data(folder: Path) -> tuple[ReferenceData, list[Fault]]:
     findings = Findings()
     files = Folder(folder, findings)
     file, roster = SettingsFile(files.settings, findings), read_roster(files, findings)
+    data = reference_data_in(files, file, roster, file.settings.pairs, findings)
+    files.warn_of_strangers()
+    findings.raise_faults()
+    return data, findings.warnings
+
+
+def reference_data_in(
+    files: Folder, file: SettingsFile, roster: Roster, in_use: Iterable[str], findings: Findings
+) -> ReferenceData:
+    """`in_use` are the pairs and the currencies in which somebody may have to pay."""
     settings = file.settings
     known = Known(settings, roster.ids)
     accounts = read_accounts(files.optional("accounts"), known, roster.members, findings)
     file.check_accounts(accounts)
-    warn_of_unlisted_currencies(accounts, settings.pairs, findings)
+    warn_of_unlisted_currencies(accounts, in_use, findings)
     contacts = read_contacts(files.optional("contacts"), known, findings)
-    files.warn_of_strangers()
-    findings.raise_faults()
     closed = settings.calendar.closed
-    data = ReferenceData(settings.house, roster.members, list(accounts), contacts, closed)
-    return data, findings.warnings
+    return ReferenceData(settings.house, roster.members, list(accounts), contacts, closed)
 
 
 @contextmanager

@@ -29,7 +29,7 @@ def check_currencies(book: Book, held: Holdings, findings: Findings) -> None:
         pair = book.settings.listings[series.product].pair
         for currency in sorted(set(pair.split("/")) - seen):
             seen.add(currency)
-            if objection := _objection_to(currency):
+            if objection := objection_to(currency):
                 findings.fault(
                     place._replace(column="product"),
                     f"{series.product} delivers {currency}, which {objection}",
@@ -37,7 +37,7 @@ def check_currencies(book: Book, held: Holdings, findings: Findings) -> None:
                 )
 
 
-def _objection_to(currency: str) -> str:
+def objection_to(currency: str) -> str:
     import pycountry  # it is slow to load, and most books have only the standard pairs
 
     if currency in _METALS or not pycountry.currencies.get(alpha_3=currency):

@@ -1,6 +1,7 @@
 """Which file of a book's folder holds which table. None is passed over in silence."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from settlement.intake.faults import BookError, Fault, Findings, Place, closest
@@ -10,15 +11,18 @@ _MONEY_TABLES = (
     *("members", "accounts", "positions", "prices", "rates"),
     *("trades", "quotes", "exercises", "thresholds"),
 )
-_TABLES = (*_MONEY_TABLES, "contacts")  # a name near that one, as `contracts`, is no fault
+_CLEARING_TABLES = ("transactions", "settlement_prices", "accrued_fees")
+_TWINS = ("contacts", "contracts")  # a name near one of these is no fault: it may be the other
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
 _OTHER_ENDINGS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".zip", ".gz", ".xml", ".json", "")
 _RATES = re.compile(r"(rates|eurofxref(-daily|-hist|-hist-90d)?)\.(csv|tsv|txt|xlsx|zip|xml)")
 
 
 class Folder:
-    def __init__(self, path: Path, findings: Findings) -> None:
+    def __init__(self, path: Path, findings: Findings, for_clearing: bool = False) -> None:
         self._findings = findings
+        self._money_tables = _MONEY_TABLES + _CLEARING_TABLES * for_clearing
+        self._tables = self._money_tables + _TWINS[: 1 + for_clearing]
         self._files = sorted(f for f in _entries(Path(path)) if not f.name.startswith((".", "~$")))
         self.settings = next(
             (file for file in self._files if file.name.lower() == SETTINGS), Path(path, SETTINGS)
@@ -26,7 +30,7 @@ class Folder:
 
     def holds(self, table: str) -> bool:
         """Also where the file is refused, so that nothing adds a fault that follows from it."""
-        return any(table in (_table_of(file), _meant_for(file)) for file in self._files)
+        return any(table in (self._table_of(file), self._meant_for(file)) for file in self._files)
 
     def required(self, table: str) -> Path | None:
         if not self.holds(table):
@@ -35,9 +39,9 @@ class Folder:
         return self.optional(table)
 
     def optional(self, table: str) -> Path | None:
-        found = [file for file in self._files if _table_of(file) == table]
+        found = [file for file in self._files if self._table_of(file) == table]
         for file in self._files:
-            if _meant_for(file) == table:
+            if self._meant_for(file) == table:
                 self._near_miss(file, table, found)
         if len(found) > 1:
             others = " and ".join(file.name for file in found[1:])
@@ -59,10 +63,28 @@ class Folder:
     def warn_of_strangers(self) -> None:
         for file in self._files:
             if file.suffix.lower() in (".csv", ".tsv", ".xlsx") and not (
-                _table_of(file) or _meant_for(file)
+                self._table_of(file) or self._meant_for(file)
             ):
-                remedy = f"A book's tables are {', '.join(_TABLES)}"
+                remedy = f"A book's tables are {', '.join(self._tables)}"
                 self._findings.warn(Place(file.name), "this file is not read", remedy)
+
+    def _table_of(self, file: Path) -> str | None:
+        if _RATES.fullmatch(file.name.lower()):
+            return "rates"
+        stem = file.stem.lower()
+        return stem if stem in self._tables and file.suffix.lower() in _ENDINGS else None
+
+    def _meant_for(self, file: Path) -> str | None:
+        """The table of which this is a misnamed file: `exercise.csv`, `trades (1).xlsx`."""
+        if self._table_of(file) or file.suffix.lower() not in _ENDINGS + _OTHER_ENDINGS:
+            return None
+        words = re.findall("[a-z]+", file.stem.lower().replace("eurofxref", "rates"))
+        compounds = [table for table in self._money_tables if "_" in table]
+        guesses = (
+            *(closest("_".join(pair), compounds, 0.8) for pair in pairwise(words)),
+            *(closest(word, self._money_tables, 0.8) for word in words),
+        )
+        return next(filter(None, guesses), None)
 
 
 def _entries(path: Path) -> list[Path]:
@@ -75,18 +97,3 @@ def _entries(path: Path) -> list[Path]:
     except OSError as error:
         problem, remedy = f"the folder cannot be read ({error.strerror})", "Check its permissions"
     raise BookError([Fault(str(path), None, "", problem, remedy)])
-
-
-def _table_of(file: Path) -> str | None:
-    if _RATES.fullmatch(file.name.lower()):
-        return "rates"
-    stem = file.stem.lower()
-    return stem if stem in _TABLES and file.suffix.lower() in _ENDINGS else None
-
-
-def _meant_for(file: Path) -> str | None:
-    """The table of which this is a misnamed file: `exercise.csv`, `trades (1).xlsx`."""
-    if _table_of(file) or file.suffix.lower() not in _ENDINGS + _OTHER_ENDINGS:
-        return None
-    words = re.findall("[a-z]+", file.stem.lower().replace("eurofxref", "rates"))
-    return next(filter(None, (closest(word, _MONEY_TABLES, 0.8) for word in words)), None)

@@ -6,6 +6,7 @@ FILE_BYTES = 200 * MB  # also what a zip or a workbook may unpack to
 RATES_BYTES = 30 * MB  # the ECB's whole history is under a third of this
 TOML_BYTES = 250_000
 POSITION_ROWS = 5_000_000
+TRANSACTION_ROWS = 2_000_000
 TABLE_ROWS = 500_000
 RATE_DAYS = 20_000
 RATE_ELEMENTS = 600_000  # of XML

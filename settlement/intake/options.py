@@ -21,13 +21,15 @@ from settlement.intake.rows import (
     keys_of,
     layout_of,
     of_month,
+    parse_column,
     read_as,
     read_with,
+    rows_of,
     unrepeated,
     valid_rows,
 )
 from settlement.intake.tables import cells
-from settlement.intake.tables.table import read_table
+from settlement.intake.tables.table import Table, read_table
 
 HOLDING = ("expiry", "member", "account", "product", "put_call", "strike")
 _action = cells.choice({"exercise": "exercise", "abandon": "abandon"}, "Write exercise or abandon")
@@ -79,14 +81,32 @@ def read_requests(
     held: Collection[str] | None = None,
 ) -> Requests:
     table = read_table(path, layout_of(_RequestRow, "expiry"), findings)
-    rows = valid_rows(of_month(table, month, findings, held), _RequestRow, known, findings)
-    distinct = unrepeated(rows, lambda row: tuple(vars(row).values()), findings)
-    requests = Requests({row.as_request(place): place for place, row in distinct})
+    requests = Requests(_requests(of_month(table, month, findings, held), known, findings))
     coming = {each for each in held or () if month and each > month}
     if table and coming and len(table.lines) > len(requests.places):
         named = enumerate(keys_of(table, HOLDING))
         requests.later = {key: table.place(row) for row, key in named if key[0] in coming}
     return requests
+
+
+def read_requests_by_month(
+    path: Path, known: Known, findings: Findings
+) -> dict[str, list[ExerciseRequest]]:
+    if not (table := read_table(path, layout_of(_RequestRow, "expiry"), findings)):
+        return {}
+    months = parse_column(table, "expiry", table.dates.month, findings)
+    return {
+        month: list(_requests(rows_of(table, months, month), known, findings))
+        for month in sorted(set(months.values()))
+    }
+
+
+def _requests(
+    table: Table | None, known: Known, findings: Findings
+) -> dict[ExerciseRequest, Place]:
+    rows = valid_rows(table, _RequestRow, known, findings)
+    distinct = unrepeated(rows, lambda row: tuple(vars(row).values()), findings)
+    return {row.as_request(place): place for place, row in distinct}
 
 
 def read_thresholds(path: Path | None, known: Known, findings: Findings) -> dict[Threshold, Place]:

@@ -45,13 +45,26 @@ class Reference:
             problem = f"{self._day} has no rate for {missing}, so those prices are not checked"
             self._findings.warn(place, problem, _DOWNLOAD)
 
-    def check(self, place: Place, column: str, product: str, value: Decimal) -> None:
-        listing, limits = self._settings.listings[product], self._settings.rates
-        if not {listing.base, listing.quote} <= self._per_eur.keys():
-            return
-        rate = self._per_eur[listing.quote] / self._per_eur[listing.base]
-        allowed = limits.max_strike_deviation if column == "strike" else limits.max_price_deviation
-        if abs(value / rate - 1) <= allowed:
+    def _rate(self, product: str) -> Decimal | None:
+        listing = self._settings.listings[product]
+        base, quote = self._per_eur.get(listing.base), self._per_eur.get(listing.quote)
+        return quote / base if base and quote else None
+
+    def _deviation(self, is_loose: bool) -> Decimal:
+        limits = self._settings.rates
+        return limits.max_strike_deviation if is_loose else limits.max_price_deviation
+
+    def allows(self, product: str, value: Decimal, is_loose: bool) -> bool:
+        rate = self._rate(product)
+        return rate is None or abs(value / rate - 1) <= self._deviation(is_loose)
+
+    def check(
+        self, place: Place, column: str, product: str, value: Decimal, is_loose: bool = False
+    ) -> None:
+        """`is_loose` allows a price as much as a strike."""
+        is_loose |= column == "strike"
+        listing, allowed = self._settings.listings[product], self._deviation(is_loose)
+        if (rate := self._rate(product)) is None or self.allows(product, value, is_loose):
             return
         problem = (
             f"the {column} {value} of {product} is more than {(allowed * 100).normalize():f}% "

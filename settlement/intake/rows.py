@@ -34,14 +34,14 @@ class Known:
     def member(self, cell: Cell) -> str:
         member = cells.member_id(cell)
         if self.members is not None and member not in self.members:
-            raise _unknown("member", member, self.members, "add it to the members")
+            raise unknown("member", member, self.members, "add it to the members")
         return member
 
     def product(self, cell: Cell) -> str:
         code = cells.filled(cell).upper()
         if code not in self.settings.listings:
             add = "add it under [[products]] in settlement.toml"
-            raise _unknown("product", code, self.settings.listings, add)
+            raise unknown("product", code, self.settings.listings, add)
         return code
 
     def future(self, cell: Cell) -> str:
@@ -57,7 +57,7 @@ class Known:
         return code
 
 
-def _unknown(what: str, code: str, known: Collection[str], add: str) -> Unreadable:
+def unknown(what: str, code: str, known: Collection[str], add: str) -> Unreadable:
     meant = closest(code, known, 0.8) if len(known) <= 1000 else None
     remedy = f"Did you mean {meant}? If not, {add}" if meant else f"Correct it, or {add}"
     return Unreadable(f"unknown {what} {quoted(code)}", remedy)

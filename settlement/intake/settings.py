@@ -37,12 +37,15 @@ def read_settings(folder: Path) -> Settings:
 
 
 class SettingsFile:
-    def __init__(self, path: Path, findings: Findings) -> None:
+    def __init__(self, path: Path, findings: Findings, currencies: Collection[str] = ()) -> None:
+        """`currencies` are those of contracts, which are in no pair."""
         self._file = file = TomlFile(path, findings)
+        self._other_currencies = currencies
         self._tidy_parties()
         self._tidy_zone()
         self._upper_case("calendar", "closed")
         self._upper_case("cut_offs")
+        self._upper_case("clearing", "debits_due_in")
         self._upper_case("bank", "accounts")
         self._tidy_own_accounts()
         self._upper_case("limits", "members")
@@ -119,14 +122,17 @@ class SettingsFile:
             if own.limit_1 and own.limit_2:
                 self._in_order(("limits", "members", member), vars(own), "limit_1", "limit_2")
 
-    def _in_order(self, key: tuple[str, ...], values: dict[str, Any], low: str, high: str) -> None:
+    def _in_order(
+        self, key: tuple[str, ...], values: dict[str, Any], low: str, high: str, word: str = "above"
+    ) -> None:
         if values[low] > values[high]:
-            problem = f"{low} ({values[low]}) is above {high} ({values[high]})"
+            problem = f"{low} ({values[low]}) is {word} {high} ({values[high]})"
             given = low if low in self._section(*key) else high
             self._file.fault((*key, given), problem, "Change one of the two")
 
     def _check_currencies(self) -> None:
         currencies = {currency for pair in self.settings.pairs for currency in pair.split("/")}
+        currencies.update(self._other_currencies)
         for centre in self.settings.calendar.closed:
             if centre not in {EXCHANGE, *currencies}:
                 self._file.fault(
@@ -136,6 +142,7 @@ class SettingsFile:
                 )
         by_currency = (
             (("cut_offs",), "cut-off", self.settings.cut_offs.keys()),
+            (("clearing", "debits_due_in"), "time", self.settings.clearing.debits_due_in.keys()),
             (("bank", "accounts"), "account", self.settings.bank.accounts.keys()),
         )
         for section, what, given in by_currency:
@@ -145,6 +152,17 @@ class SettingsFile:
                     f"this is no currency of a listed pair, so its {what} would apply to nothing",
                     f"Use one of {', '.join(sorted(currencies))}",
                 )
+
+    def check_clearing(self, names: Collection[str]) -> None:
+        """`names` are those of the families and the products."""
+        rules = self.settings.clearing
+        times = vars(rules) | {"times.expiry_run": self.settings.times.expiry_run}
+        self._in_order(("clearing",), times, "close", "run", "after")
+        self._in_order(("clearing",), times, "run", "times.expiry_run", "after")
+        for name in rules.terms.keys() - names:
+            meant = closest(name.upper(), names) or closest(name.lower(), names)
+            remedy = f"Did you mean {meant}? If not, delete it" if meant else "Correct or delete it"
+            self._file.fault(("clearing", "terms", name), "this is no family or product", remedy)
 
     def check_accounts(self, accounts: Collection[BankAccount]) -> None:
         owners = {(each.bank_bic, each.account): each.clearing_member for each in accounts}

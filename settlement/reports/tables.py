@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from io import StringIO
+from itertools import chain
 
 from settlement.domain.fx.instruction import Instruction
 
@@ -34,16 +35,20 @@ def instruction_row(instruction: Instruction) -> list[str]:
 
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
     """With CRLF line ends. Text that a spreadsheet would run gets an apostrophe in front."""
+    return csv_lines(chain([header], rows))
+
+
+def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     text = StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
     return text.getvalue()
 
 
 def _cell(value: object) -> str:
     if value is None:
         return ""
+    if isinstance(value, str) and value[:1].isalnum():
+        return value
     text = f"{value:f}" if isinstance(value, Decimal) else str(value)
     runs = _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text)
     return f"'{text}" if runs else text

@@ -30,7 +30,7 @@ class _Columns(NamedTuple):
 
 
 _BOOK, _COLUMNS = TypeAdapter(Book), TypeAdapter(_Columns)
-_REFERENCE_KEYS = {*HOUSE_KEYS.values(), ("calendar",)}
+_NOT_OF_THE_BOOK = {*HOUSE_KEYS.values(), ("calendar",), ("clearing",)}
 
 
 def put_book(expiry: ExpiryRow, book: Book, positions: bytes | None = None) -> None:
@@ -145,7 +145,7 @@ def _facts(book: Book) -> Iterator[tuple[str, str]]:
 
 
 def _settings(key: tuple[str, ...], value: Any) -> Iterator[tuple[str, str]]:
-    if key in _REFERENCE_KEYS:
+    if key in _NOT_OF_THE_BOOK:
         return
     if isinstance(value, dict):
         for name, inner in value.items():

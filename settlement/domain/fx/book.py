@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
@@ -10,6 +10,7 @@ from settlement.domain.fx.settings import Settings
 from settlement.domain.members import BankAccount, Contact, Member
 from settlement.domain.rates import ReferenceRates
 from settlement.domain.reference_data import ReferenceData
+from settlement.errors import SettlementError
 
 PutCall = Literal["C", "P", ""]
 
@@ -111,3 +112,20 @@ class Book:
     @property
     def clearing_members(self) -> list[Member]:
         return [member for _, member in sorted(self.members.items()) if member.clears]
+
+
+class ClearedBook(NamedTuple):
+    """The front month as daily clearing left it on a day. Clearing hands it to delivery."""
+
+    day: date
+    book: Book
+
+
+def check_clearers(book: Book) -> None:
+    for holder in sorted({position.member for position in book.positions}):
+        clearer = book.members[book.members[holder].clearing_member]
+        if not (clearer.clears and clearer.bic and clearer.cls_access):
+            raise SettlementError(
+                f"{holder} holds positions, but {clearer.id} is not known as a clearing member "
+                "with a BIC and CLS access: approve that change if it waits, or load it"
+            )

@@ -59,9 +59,13 @@ class Calendar(BusinessDays):
         return self._expiry(self.front_month(day + _DAY))
 
     def _expiry(self, month: str) -> date:
+        return self.third(_WEDNESDAY, month)
+
+    def third(self, weekday: int, month: str) -> date:
+        """The month's third of that weekday, or the exchange day before it if it is closed."""
         first = month_start(month)
-        wednesday = first + timedelta(days=(_WEDNESDAY - first.weekday()) % 7 + 14)
-        return wednesday if self.is_open(wednesday) else self.add_days(wednesday, -1)
+        day = first + timedelta(days=(weekday - first.weekday()) % 7 + 14)
+        return day if self.is_open(day) else self.add_days(day, -1)
 
     def settlement_day(self, month: str) -> date:
         return self.add_days(self.expiry(month), 2)

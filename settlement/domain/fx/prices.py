@@ -71,10 +71,11 @@ def _closing_price(book: Book, listing: Listing) -> Decimal | None:
 
     trades = [(t.price, t.quantity) for t in book.trades if counts(t.product, t.time)]
     mids = [((q.bid + q.ask) / 2, 1) for q in book.quotes if counts(q.product, q.time)]
-    return _average(trades, listing) or _average(mids, listing)
+    return average(trades, listing) or average(mids, listing)
 
 
-def _average(weighted: list[tuple[Decimal, int]], listing: Listing) -> Decimal | None:
+def average(weighted: list[tuple[Decimal, int]], listing: Listing) -> Decimal | None:
+    """Of prices with their weights, rounded half up to the tick."""
     volume = sum(weight for _, weight in weighted)
     if not volume:
         return None
@@ -86,6 +87,11 @@ def _average(weighted: list[tuple[Decimal, int]], listing: Listing) -> Decimal |
 def written_strike(strike: Decimal, listing: Listing) -> Decimal:
     """1.1 and 1.10000 are both 1.100: two decimals fewer than a price, or more if needed."""
     return _written(strike, listing, max(listing.price_decimals - 2, 0))
+
+
+def quoted_strike(strike: Decimal, listing: Listing) -> Decimal:
+    """As traders write it, which is 1.10 where a message has 1.100."""
+    return _written(strike, listing, max(listing.price_decimals - 3, 0))
 
 
 def _written(rate: Decimal, listing: Listing, least_decimals: int) -> Decimal:

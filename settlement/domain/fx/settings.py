@@ -9,6 +9,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from settlement.domain.banking_hours import CutOff
+from settlement.domain.clearing_settings import ClearingSettings
 from settlement.domain.fx.products import Listing, standard_listings
 from settlement.domain.reference_data import (
     NO_FAULT_NOTICE_MINUTES,
@@ -156,6 +157,7 @@ class Settings(Section):
     limits: Limits = Limits()
     margin: Margin = Margin()
     rates: Rates = Rates()
+    clearing: ClearingSettings = ClearingSettings()
     products: tuple[Listing, ...] = ()
     sign_off: bool = False  # two operators confirm every run's inputs
 

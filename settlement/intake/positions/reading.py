@@ -15,6 +15,7 @@ from settlement.domain.fx.book import Position, Series
 from settlement.intake import limits
 from settlement.intake.faults import Findings, Place, Unreadable
 from settlement.intake.positions.series_rows import SeriesRows, by_number, is_held
+from settlement.intake.positions.subtotals import check_subtotals
 from settlement.intake.rows import (
     Context,
     Known,
@@ -27,7 +28,6 @@ from settlement.intake.tables import cells
 from settlement.intake.tables.cells import Cell, Doubt
 from settlement.intake.tables.headers import Layout
 from settlement.intake.tables.table import Table, read_table
-from settlement.intake.tables.totals import LABELS
 
 _LAYOUT = Layout(
     required=("member", "account", "product", "expiry", "long", "short"),
@@ -169,24 +169,8 @@ class _Rows:
                 )
 
     def check_subtotals(self) -> None:
-        """A subtotal with every column filled would pass for an account, and count twice."""
-        labels = {word.upper() for word in LABELS if word in self._table.distinct["account"]}
-        if not labels:
-            return
-        problem, remedy = "this looks like a row of totals", "Delete it, or rename the account"
-        rows = list(zip(self._keys(), self._longs, self._shorts, strict=True))
-        longs, shorts = Counter[object](), Counter[object]()
-        for (member, account, series), long, short in rows:
-            if account not in labels:
-                longs[member, series] += long or 0
-                shorts[member, series] += short or 0
-        for row, ((member, account, series), long, short) in enumerate(rows):
-            if account in labels and (long or short):
-                place = self._table.place(row, "account")
-                if (long, short) == (longs[member, series], shorts[member, series]):
-                    self._findings.fault(place, f"{problem}, and would count twice", remedy)
-                else:
-                    self._findings.warn(place, f"{problem}, but is read as an account", remedy)
+        rows = zip(self._keys(), self._longs, self._shorts, strict=True)
+        check_subtotals(self._table, rows, self._findings)
 
     def _first_lines(self, wanted: int) -> dict[int, int]:
         """By its number, the line on which each of the `wanted` series is first held."""

@@ -31,6 +31,7 @@ UNSAVED_FORMULA = Doubt(
     "Open the workbook in a spreadsheet, recalculate and save it, or enter the value",
 )
 PLAIN_ACCOUNT = re.compile("[A-Z0-9][A-Z0-9_./-]{0,33}")  # what position_account leaves as it is
+LONGEST_ID = 64  # a unique transaction identifier has up to 52 characters
 _SPREADSHEET_ERROR = re.compile(r"#(#+|N/?[AV]|[A-ZÜ/0_]+[!?])")
 _ROUNDED = re.compile(r"[0-9]([.,][0-9]+E\+?|E\+)[0-9]+")
 _HIDDEN = ("Cc", "Cf", "Cs", "Cn")  # control, format, surrogate, not a character
@@ -93,16 +94,26 @@ def currency(cell: Cell) -> str:
     return written.upper()
 
 
-def _account(cell: Cell) -> str:
+def _label(cell: Cell, what: str, longest: int) -> str:
     written = filled(cell)
     if not written.isalnum() and _ROUNDED.fullmatch(written.upper()):
         raise Unreadable(
-            f"{quoted(written)} is an account number that a spreadsheet has rounded",
+            f"{quoted(written)} is {what} number that a spreadsheet has rounded",
             "Format the column as text and enter the number again",
         )
-    if len(written) > 34 or not written.isprintable() or "\n" in str(cell).strip():
-        raise Unreadable(f"{quoted(written)} is not an account", "Use 1 to 34 visible characters")
+    if len(written) > longest or not written.isprintable() or "\n" in str(cell).strip():
+        remedy = f"Use 1 to {longest} visible characters"
+        raise Unreadable(f"{quoted(written)} is not {what}", remedy)
     return written
+
+
+def _account(cell: Cell) -> str:
+    return _label(cell, "an account", 34)
+
+
+def identifier(cell: Cell) -> str:
+    """Of a transaction or a basket. Its letter case counts."""
+    return _label(cell, "an id", LONGEST_ID)
 
 
 def position_account(cell: Cell) -> str:

@@ -1,9 +1,9 @@
 """What kind of value a column holds, by its name. Any other column holds codes or words."""
 
 COUNTS = ("long", "short", "quantity")
-RATES = ("strike", "price", "bid", "ask")
-AMOUNTS = ("min_itm",)
-DATES = ("date", "time", "expiry")
+RATES = ("strike", "price", "bid", "ask", "underlying_price", "tick", "margin_parameter")
+AMOUNTS = ("min_itm", "amount", "size", "block_minimum", "reference")
+DATES = ("date", "time", "expiry", "month")
 
 
 def holds_numbers(name: str) -> bool:

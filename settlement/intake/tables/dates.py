@@ -1,10 +1,10 @@
 """Days, months and times. An order of day and month that the file does not show is refused."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from functools import cached_property
+from functools import cache, cached_property
 
 from settlement.intake.faults import Unreadable, quoted
 from settlement.intake.tables.cells import Cell, filled
@@ -52,6 +52,9 @@ _DAY_FORMS = _forms(
 )
 _MONTH_FORMS = _forms("YYYY[-/. ]M", "YYYYMM", "M[-/. ]YYYY", "NAME[-/' ]*YY", "YYYY[-/ ]?NAME")
 _EITHER_ORDER = re.compile(r"(\d\d?)(?:/|-(?=\d+-\d{4}))(\d\d?)[-/](\d{4}|\d\d)\b", re.ASCII)
+_ISO = re.compile(
+    r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(Z|[-+]\d\d:[0-5]\d)?", re.ASCII
+)
 _MOMENT = re.compile(
     r"(?P<day>.+?)(?:t|,? )(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)? ?(?P<half>[ap]m)?"
@@ -142,6 +145,28 @@ class Dates:
                 f"{quoted(cell)} is not a date with a time", "Write it as 2026-11-18 15:20:00"
             )
         return written.astimezone(zone) if written.tzinfo else _local(written, zone)
+
+    def utc_reader(self, zone: tzinfo) -> Callable[[Cell], datetime]:
+        """As `moment`, but in UTC, and quick enough for a million different ISO times."""
+
+        @cache
+        def offset_in(hour: str) -> timedelta | None:
+            """None if the clocks change in that hour."""
+            first, last = (self.moment(f"{hour}:{each}", zone).utcoffset() for each in ("00", "59"))
+            return first if first == last else None
+
+        def read(cell: Cell) -> datetime:
+            if isinstance(cell, str) and (iso := _ISO.fullmatch(cell)):
+                try:
+                    if iso[1]:
+                        return datetime.fromisoformat(cell).astimezone(UTC)
+                    if (offset := offset_in(cell[:13])) is not None:
+                        return datetime.fromisoformat(cell + "Z") - offset
+                except ValueError:
+                    pass  # the usual way says what is wrong with it
+            return self.moment(cell, zone).astimezone(UTC)
+
+        return read
 
 
 def _at(day: date, match: re.Match[str]) -> datetime | None:

@@ -65,7 +65,7 @@ def in_batches(records: Iterator[Record]) -> Iterator[Batch]:
 
 def too_long(layout: Layout) -> Unreadable:
     problem = f"the table has more than the limit of {layout.max_rows:,} rows"
-    return Unreadable(problem, "Leave out what the expiry does not need")
+    return Unreadable(problem, "Leave out what is not needed")
 
 
 def _too_wide(line: int) -> Unreadable:

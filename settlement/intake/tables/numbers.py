@@ -12,6 +12,7 @@ from settlement.intake.tables.cells import Cell, filled, text
 
 _LARGEST = Decimal(999_999_999)
 _NOTHING = ("", "-", "\u2013")  # accounting formats show zero as a dash
+_NEGATIVE = re.compile(r"[-\u2212](.+)|(.+)-|\((.+)\)")
 
 
 def _pattern(mark: str, separator: str) -> re.Pattern[str]:
@@ -36,11 +37,17 @@ def _in_doubt(written: str) -> bool:
     return len(set(_readings(written).values())) == 2
 
 
+def _unsigned(written: str) -> str:
+    """Without the minus before or after it, or the brackets of an accounting format."""
+    found = _NEGATIVE.fullmatch(written)
+    return next(filter(None, found.groups())).strip() if found else written
+
+
 def _texts(cells: Iterable[Cell]) -> Iterator[str]:
     for cell in cells:
         if isinstance(cell, str) and not cell.isdigit():
             with suppress(Unreadable):
-                yield text(cell)
+                yield _unsigned(text(cell))
 
 
 @dataclass
@@ -75,14 +82,21 @@ class Numbers:
             marks.add(",")
         return marks
 
-    def amount(self, cell: Cell) -> Decimal:
+    def amount(self, cell: Cell, largest: Decimal = _LARGEST) -> Decimal:
         """Zero or more."""
         value = cell if isinstance(cell, Decimal) else self._read(filled(cell))
         if value < 0:
             raise Unreadable(f"{quoted(cell)} is negative", "Write it without a sign")
-        if value > _LARGEST:
-            raise Unreadable(f"{quoted(cell)} is above {_LARGEST:,}", "Check the number")
+        if value > largest:
+            raise Unreadable(f"{quoted(cell)} is above {largest:,}", "Check the number")
         return value
+
+    def signed(self, cell: Cell) -> Decimal:
+        if isinstance(cell, Decimal):
+            return self.amount(abs(cell)).copy_sign(cell or Decimal(0))
+        written = filled(cell)
+        value = self.amount(unsigned := _unsigned(written))
+        return value if unsigned == written else -value
 
     def _read(self, written: str) -> Decimal:
         readings = _readings(written)

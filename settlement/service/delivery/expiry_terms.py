@@ -6,10 +6,9 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import cast
 
-from settlement.domain.fx.book import Book
+from settlement.domain.fx.book import Book, check_clearers
 from settlement.domain.fx.calendar import Calendar, Deadlines
 from settlement.domain.members import Member
-from settlement.errors import SettlementError
 from settlement.service.desk import holds
 from settlement.service.desk.actions import Refused
 from settlement.service.engine.preparing import prepared
@@ -94,20 +93,10 @@ def _book_reader(work: Work, month: str) -> Callable[[], Book]:
 
     def read() -> Book:
         book = books.unpacked(stored).with_reference(reference)
-        _check_clearers(book)
+        check_clearers(book)
         return replace(book, rates=rates, defaults=defaults)
 
     return read
-
-
-def _check_clearers(book: Book) -> None:
-    for holder in sorted({position.member for position in book.positions}):
-        clearer = book.members[book.members[holder].clearing_member]
-        if not (clearer.clears and clearer.bic and clearer.cls_access):
-            raise SettlementError(
-                f"{holder} holds positions, but {clearer.id} is not known as a clearing member "
-                "with a BIC and CLS access: approve that change if it waits, or load it"
-            )
 
 
 def not_netted(work: Work) -> list[str]:

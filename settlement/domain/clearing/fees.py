@@ -1,0 +1,64 @@
+"""Fees add up exactly through a month, and are rounded once when they are collected."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date, timedelta
+from decimal import Decimal
+
+from settlement.domain.clearing.booking import Sheet
+from settlement.domain.clearing.cash import Cash
+from settlement.domain.clearing.inputs import Exchange
+from settlement.domain.clearing.instruments import Account, Instrument
+from settlement.domain.clearing.state import Fee, FeeKind
+from settlement.domain.money import EUR, Money
+
+
+def days_held(exchange: Exchange, day: date) -> Counter[str]:
+    """By month: this day, and the closed days after it, which repeat its positions."""
+    span = (exchange.calendar.add_days(day, 1) - day).days
+    return Counter(f"{day + timedelta(days=number):%Y-%m}" for number in range(span))
+
+
+def of_sheet(sheet: Sheet, day: date, held_for: Mapping[str, int], ends: bool) -> Iterator[Fee]:
+    product, this_month = sheet.product, f"{day:%Y-%m}"
+    for account, held in sheet.holdings.items():
+        gross, on_book = held.long + held.short, held.traded - held.traded_off_book
+        traded = on_book * product.fee("transaction", account, day)
+        traded += held.traded_off_book * product.fee("transaction", account, day, off_book=True)
+        due: list[tuple[str, FeeKind, Decimal]] = [(this_month, "transaction", traded)]
+        if not ends:
+            daily = gross * product.fee("maintenance", account, day)
+            due += ((month, "maintenance", daily * days) for month, days in held_for.items())
+        elif not product.is_delivered:
+            settling = gross * product.fee("cash_settlement", account, day)
+            due.append((this_month, "cash_settlement", settling))
+        for month, kind, amount in due:
+            if amount:
+                yield Fee(month, account.member, account.name, product.code, kind, amount)
+
+
+def added_up(fees: Iterable[Fee]) -> list[Fee]:
+    totals = defaultdict[tuple[str, str, str, str, FeeKind], Decimal](Decimal)
+    for fee in fees:
+        totals[fee[:-1]] += fee.amount
+    return [Fee(*key, amount) for key, amount in sorted(totals.items())]
+
+
+def rounded(fees: Iterable[Fee]) -> list[Fee]:
+    each = (fee._replace(amount=Money.rounded(fee.amount, EUR).amount) for fee in fees)
+    return [fee for fee in each if fee.amount]
+
+
+def collect(exchange: Exchange, day: date, fees: Iterable[Fee]) -> tuple[list[Fee], list[Fee]]:
+    """Those that the day collects, since it is their month's last, and those that wait."""
+    next_month, every = f"{exchange.calendar.add_days(day, 1):%Y-%m}", added_up(fees)
+    due = rounded(fee for fee in every if fee.month < next_month)
+    return due, [fee for fee in every if fee.month >= next_month]
+
+
+def as_cash(exchange: Exchange, fees: Iterable[Fee]) -> Iterator[Cash]:
+    totals = defaultdict[tuple[Account, Instrument], Decimal](Decimal)
+    for fee in fees:
+        totals[Account(fee.member, fee.account), Instrument(fee.product)] -= fee.amount
+    for (account, product), amount in totals.items():
+        yield Cash(exchange.clearer(account.member), account, product, "fees", EUR, amount)

@@ -1,0 +1,48 @@
+"""What one clearing day leaves for the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from settlement.domain.clearing.instruments import Account, Instrument
+
+FeeKind = Literal["transaction", "maintenance", "cash_settlement"]
+
+
+class Position(NamedTuple):
+    account: Account
+    instrument: Instrument
+    long: int
+    short: int
+
+
+class Mark(NamedTuple):
+    """An instrument's settlement price on one day."""
+
+    instrument: Instrument
+    quote: Decimal  # as the market writes it, which need not be the price that is cleared
+    price: Decimal
+    size: Decimal
+    value: Decimal  # of one contract, in the currency's minor unit
+
+
+class Fee(NamedTuple):
+    """In EUR, and not rounded until it is collected."""
+
+    month: str
+    member: str
+    account: str
+    product: str
+    kind: FeeKind
+    amount: Decimal
+
+
+@dataclass(frozen=True)
+class State:
+    day: date
+    positions: Sequence[Position] = ()
+    marks: Sequence[Mark] = ()
+    fees: Sequence[Fee] = ()  # not collected yet
+    ended: Sequence[Position] = ()  # on this day: settled in cash, or gone to delivery

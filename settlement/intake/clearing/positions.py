@@ -1,0 +1,86 @@
+"""The state before the first day: positions, and the fees that have not been collected."""
+
+from collections import Counter
+from pathlib import Path
+from typing import get_args
+
+from settlement.domain.clearing.instruments import Instrument
+from settlement.domain.clearing.state import Fee, FeeKind, Position
+from settlement.intake.clearing.columns import Columns, Listed
+from settlement.intake.faults import Findings
+from settlement.intake.limits import POSITION_ROWS
+from settlement.intake.positions.subtotals import check_subtotals
+from settlement.intake.tables import cells
+from settlement.intake.tables.headers import Layout
+from settlement.intake.tables.table import read_table
+
+_POSITIONS = Layout(
+    required=("member", "account", "product", "expiry", "long", "short"),
+    optional=("put_call", "strike", "basket"),
+    max_rows=POSITION_ROWS,
+)
+_KINDS = get_args(FeeKind)
+_kind = cells.choice({cells.key(x): x for x in _KINDS}, f"Write one of {', '.join(_KINDS)}")
+
+
+def read_positions(path: Path, listed: Listed, findings: Findings) -> list[Position]:
+    if not (table := read_table(path, _POSITIONS, findings)):
+        return []
+    columns = Columns(table, listed, findings)
+    counts = [columns.values(name, table.numbers.count) for name in ("long", "short")]
+    rows = list(
+        map(Position, columns.accounts("member", "account"), columns.instruments(), *counts)
+    )
+    if not columns.are_sound:
+        return []
+    _refuse_repeats(columns, [f"{row.account} {row.instrument}" for row in rows])
+    named = (((a.member, a.name, (each, a.basket)), long, short) for a, each, long, short in rows)
+    check_subtotals(table, named, findings)
+    _check_balance(columns, rows)
+    for number, row in enumerate(rows):
+        product = listed.products[row.instrument.product]
+        if row.account.basket and not product.has_baskets:
+            problem = f"{product.code} cannot be part of a basket"
+            findings.fault(table.place(number, "basket"), problem, "Leave it empty")
+    return [row for row in rows if row.long or row.short]
+
+
+def _refuse_repeats(columns: Columns, keys: list[str]) -> None:
+    first: dict[str, int] = {}
+    for number, key in enumerate(keys):
+        if (earlier := first.setdefault(key, number)) != number:
+            columns.findings.fault(
+                columns.table.place(number),
+                f"repeated row: {key} is also on line {columns.table.lines[earlier]}",
+                "Delete one, or add the two up in one row",
+            )
+
+
+def _check_balance(columns: Columns, rows: list[Position]) -> None:
+    longs, shorts, first = Counter[Instrument](), Counter[Instrument](), dict[Instrument, int]()
+    for number, (_, instrument, long, short) in enumerate(rows):
+        longs[instrument] += long
+        shorts[instrument] += short
+        first.setdefault(instrument, number)
+    for instrument, number in first.items():
+        if longs[instrument] != shorts[instrument]:
+            columns.findings.fault(
+                columns.table.place(number),
+                f"the series {instrument} does not balance: "
+                f"{longs[instrument]} long, {shorts[instrument]} short",
+                "Look for a missing or wrong row of this series, whose first row this is",
+            )
+
+
+def read_accrued_fees(path: Path | None, listed: Listed, findings: Findings) -> list[Fee]:
+    if not (table := read_table(path, Layout(Fee._fields), findings)):
+        return []
+    columns = Columns(table, listed, findings)
+    parsers = (
+        *(table.dates.month, listed.known.member, cells.position_account),
+        *(listed.product, _kind, table.numbers.amount),
+    )
+    fees = list(map(Fee, *map(columns.values, Fee._fields, parsers)))
+    if columns.are_sound:
+        _refuse_repeats(columns, [" ".join(fee[:-1]) for fee in fees])
+    return fees if columns.are_sound else []
