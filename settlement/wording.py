@@ -21,6 +21,11 @@ def some(items: Sequence[str], most: int = 3, between: str = ", ") -> str:
     return between.join(items[:most]) + more
 
 
+def at_most(lines: Sequence[str], most: int = 50) -> list[str]:
+    more = [f"and {len(lines) - most:,} more"] if len(lines) > most else []
+    return [*lines[:most], *more]
+
+
 def printable(text: str) -> str:
     """On one line, with control characters spelled out, so that text cannot drive a terminal."""
     if text.isprintable():

@@ -14,9 +14,13 @@ import typer
 
 from settlement.cli.options import checked_month
 from settlement.cli.progress import progress
+from settlement.domain.clearing.book import ClearingBook
+from settlement.domain.clearing.inputs import Exchange
 from settlement.domain.fx.book import Book
 from settlement.intake import BookError, Fault, read_book
-from settlement.intake.example import EXAMPLE_MONTH, write_example
+from settlement.intake.book import no_collections
+from settlement.intake.clearing import is_for_clearing, read_clearing_book
+from settlement.intake.example import EXAMPLE_DAYS, EXAMPLE_MONTH, write_example
 
 ConfirmPrices = Annotated[
     bool,
@@ -43,10 +47,33 @@ def open_book(
     return loaded.book
 
 
-def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:
+def open_clearing_book(folder: Path, known: Exchange | None, confirm_prices: bool) -> ClearingBook:
+    """Prints the book's warnings to standard error."""
+    with no_collections():
+        loaded = read_clearing_book(folder, known, confirm_prices=confirm_prices)
+        gc.freeze()  # the book lives as long as the command, so the collector need not visit it
+    tell_of("warning", loaded.warnings)
+    return loaded.book
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
+    clearing: Annotated[
+        bool, typer.Option("--clearing", help="A week of trades, for daily clearing.")
+    ] = False,
+) -> None:
     """Write an example book to start from. Never overwrites a file."""
-    write_example(folder)
+    write_example(folder, clearing)
     book = shlex.quote(str(folder))
+    if clearing:
+        period = "--from {} --to {}".format(*EXAMPLE_DAYS)
+        print(
+            f"Wrote an example book for daily clearing to {folder}. Next, try:\n\n"
+            f"  fxsettle check {book}\n"
+            f"  fxsettle clear {book} {period} --out out\n"
+            f"  fxsettle simulate {book} {period} --out out"
+        )
+        return
     print(
         f"Wrote an example book for {EXAMPLE_MONTH} to {folder}. Next, try:\n\n"
         f"  fxsettle check {book}\n"
@@ -66,15 +93,21 @@ def check(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     confirm_prices: ConfirmPrices = False,
+    clearing: Annotated[
+        bool, typer.Option("--clearing", help="Read it for daily clearing, whatever it holds.")
+    ] = False,
 ) -> None:
     """List a book's faults and warnings. Changes nothing. Exits with 1 if there is a fault."""
     faults: list[Fault] = []
     try:
         with progress() as doing:
             doing("Reading the book")
-            loaded = read_book(book, expiry, confirm_prices=confirm_prices)
-        expiry, warnings = loaded.book.month, loaded.warnings
-        summary = f"{expiry}: {_count(loaded.book.positions, 'position')}, no faults"
+            if clearing or (not expiry and is_for_clearing(book)):
+                summary, warnings = _check_days(book, confirm_prices)
+            else:
+                loaded = read_book(book, expiry, confirm_prices=confirm_prices)
+                expiry, warnings = loaded.book.month, loaded.warnings
+                summary = f"{expiry}: {_count(loaded.book.positions, 'position')}, no faults"
     except BookError as error:
         faults, warnings = error.faults, error.warnings
         summary = _count(faults, "fault")
@@ -86,6 +119,14 @@ def check(
         tell_of("warning", warnings)
         print(f"{summary}, {_count(warnings, 'warning')}.")
     raise typer.Exit(1 if faults else 0)
+
+
+def _check_days(folder: Path, confirm_prices: bool) -> tuple[str, list[Fault]]:
+    loaded = read_clearing_book(folder, confirm_prices=confirm_prices)
+    book = loaded.book
+    held = _count(book.positions or (), "position"), _count(book.transactions or (), "transaction")
+    priced = f"prices of {_count(list(book.markets), 'day')}"
+    return f"For daily clearing: {', '.join(held)}, {priced}, no faults", loaded.warnings
 
 
 def tell_of(kind: str, findings: Sequence[Fault]) -> None:

@@ -1,6 +1,5 @@
 """`clear`: daily clearing as a dry run, with no database."""
 
-import gc
 import sys
 from datetime import date, datetime
 from pathlib import Path
@@ -8,21 +7,18 @@ from typing import Annotated
 
 import typer
 
-from settlement.cli.books import ConfirmPrices, tell_of
+from settlement.cli.books import ConfirmPrices, open_clearing_book
 from settlement.cli.clearing_files import ClearingFiles
 from settlement.cli.options import BookFolder, FirstDay, LastDay
 from settlement.cli.outputs import output_folder, write_table
 from settlement.cli.progress import progress, progress_bar
 from settlement.domain.clearing.book import ClearingBook, clear_period
 from settlement.domain.clearing.delivery import front_book
-from settlement.domain.clearing.inputs import Exchange
 from settlement.domain.clearing.state import State
 from settlement.domain.fx.book import check_clearers
 from settlement.domain.fx.instruction import Instruction
 from settlement.domain.fx.netting import run_expiry
 from settlement.errors import SettlementError
-from settlement.intake.book import no_collections
-from settlement.intake.clearing import read_clearing_book
 from settlement.reports.tables import INSTRUCTION_COLUMNS, instruction_row
 from settlement.wording import count, printable
 
@@ -75,15 +71,6 @@ def open_period(
             f"Left out, as part of the opening positions: {count(earlier, 'earlier transaction')}."
         )
     return book, days
-
-
-def open_clearing_book(folder: Path, known: Exchange | None, confirm_prices: bool) -> ClearingBook:
-    """Prints the book's warnings to standard error."""
-    with no_collections():
-        loaded = read_clearing_book(folder, known, confirm_prices=confirm_prices)
-        gc.freeze()  # the book lives as long as the command, so the collector need not visit it
-    tell_of("warning", loaded.warnings)
-    return loaded.book
 
 
 def _delivered(book: ClearingBook, state: State) -> list[Instruction]:

@@ -3,25 +3,31 @@
 import json
 import os
 import sys
+from contextlib import suppress
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from settlement.cli.books import ConfirmPrices, open_book, tell_of
-from settlement.cli.options import AsJson, BookFolder, ClockFile, Database, Month
+from settlement.cli.books import ConfirmPrices, open_book, open_clearing_book, tell_of
+from settlement.cli.options import AsJson, BookFolder, ClockFile, Database, FirstDay, Month
 from settlement.cli.progress import progress
 from settlement.cli.running import shell_user
+from settlement.cli.status import next_clearing
 from settlement.cli.text import table
 from settlement.console.access import tokens
 from settlement.console.views.reference import ReferenceRecord, records
+from settlement.domain.clearing.inputs import Exchange
 from settlement.errors import SettlementError
 from settlement.intake import read_reference_data
+from settlement.intake.clearing import is_for_clearing, is_for_one_month
 from settlement.service.core import Service
 from settlement.service.delivery import final_inputs
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.engine.transaction import Work
 from settlement.service.wiring import Deployment, open_service
+from settlement.store.opening import NoSettlementData
 from settlement.store.tables import RequestRow
 
 OnlyReference = Annotated[
@@ -37,18 +43,29 @@ def load(
     clock: ClockFile = None,
     confirm_prices: ConfirmPrices = False,
     only_reference: OnlyReference = False,
+    first: Annotated[datetime | None, FirstDay] = None,
 ) -> None:
     """Load a book's earliest month, or --expiry, and print what changed.
 
     Until the expiry run, a new book replaces the old one. The run needs one that was loaded after
-    exercise closed. With a token in FXSETTLE_TOKEN, the load is put down to that user.
+    exercise closed. With --from, daily clearing begins, and from then on a folder needs only the
+    day's new tables. With a token in FXSETTLE_TOKEN, the load is put down to that user.
     """
     deployment = Deployment.given(database=database, clock=clock)
     if only_reference and expiry:
         raise typer.BadParameter("reference data belong to no month", param_hint="--expiry")
+    if first and (only_reference or expiry):
+        raise typer.BadParameter(
+            "it goes with neither --expiry nor --reference", param_hint="--from"
+        )
     if only_reference:
         _load_reference_data(folder, deployment)
         return
+    if first or not (expiry or is_for_one_month(folder)):
+        known = _exchange_in(deployment)
+        if first or known or is_for_clearing(folder):
+            _load_days(folder, known, first and first.date(), deployment, confirm_prices)
+            return
     with progress() as show:
         show(f"Reading {folder}")
         book = open_book(folder, expiry, confirm_prices, need_prices=False)
@@ -57,6 +74,29 @@ def load(
             _tell(service, service.load(book, _loader(service)))
             with service.look() as work:
                 _tell_next(work, book.month)
+
+
+def _exchange_in(deployment: Deployment) -> Exchange | None:
+    with suppress(NoSettlementData), open_service(deployment) as service:
+        return service.exchange()
+    return None
+
+
+def _load_days(
+    folder: Path,
+    known: Exchange | None,
+    first: date | None,
+    deployment: Deployment,
+    confirm_prices: bool,
+) -> None:
+    with progress() as show:
+        show(f"Reading {folder}")
+        book = open_clearing_book(folder, known, confirm_prices)
+        show(f"Storing {len(book.transactions or ()):,} transactions")
+        with open_service(deployment, create=True) as service:
+            _tell(service, service.load_clearing(book, _loader(service), first))
+            with service.look() as work:
+                print(next_clearing(work))
 
 
 def _load_reference_data(folder: Path, deployment: Deployment) -> None:

@@ -1,8 +1,9 @@
-"""`simulate`: a whole expiry against simulated parties, on a virtual clock."""
+"""`simulate`: an expiry or days of clearing against simulated parties, on a virtual clock."""
 
 import signal
 import sys
 from collections import Counter
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,18 @@ from sqlalchemy.orm import undefer
 
 from settlement.bus.base import DEAD
 from settlement.cli.books import ConfirmPrices, open_book
-from settlement.cli.options import BookFolder, Broker, Database, Month, Prefix, ScenarioFile
+from settlement.cli.clear import open_period
+from settlement.cli.clearing_files import ClearingFiles
+from settlement.cli.options import (
+    BookFolder,
+    Broker,
+    Database,
+    FirstDay,
+    LastDay,
+    Month,
+    Prefix,
+    ScenarioFile,
+)
 from settlement.cli.outputs import output_folder, write_messages, write_reports, write_table
 from settlement.cli.progress import progress
 from settlement.cli.sim import open_scenario
@@ -22,14 +34,18 @@ from settlement.domain.fx.lifecycle import FINAL, outcome
 from settlement.domain.money import EUR, ZERO, Money
 from settlement.errors import SettlementError
 from settlement.rehearsal import Rehearsal, rehearse, results
+from settlement.rehearsal.daily_feed import DailyFeed
 from settlement.rehearsal.feed import Feed
 from settlement.reports import Report
-from settlement.service.delivery.expiry_terms import expiry_of
+from settlement.service.clearing import cash
+from settlement.service.clearing.days import latest
+from settlement.service.clearing.results import cleared_days
 from settlement.service.delivery.late_delivery import MONEY_ONLY
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import (
     BatchRow,
     ChargeRow,
+    ExpiryRow,
     InstructionRow,
     MarginRow,
     OutboxRow,
@@ -41,32 +57,38 @@ from settlement.wording import listed
 
 def simulate(
     folder: BookFolder,
-    expiry: Annotated[str, Month],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
+    expiry: Annotated[str | None, Month] = None,
     scenario: ScenarioFile = None,
     broker: Broker = None,
     database: Database = None,
     prefix: Prefix = "fxsettle",
     confirm_prices: ConfirmPrices = False,
+    first: Annotated[datetime | None, FirstDay] = None,
+    last: Annotated[datetime | None, LastDay] = None,
 ) -> None:
-    """Run the real service from S-6 against simulated parties.
+    """Run the real service against simulated parties: one --expiry, or the days --from --to.
 
-    Exits with 1 if a delivery stays open. A run keeps to queues and tables of its own, and
-    removes them.
+    Exits with 1 if a delivery stays open or a day cannot be cleared. A run keeps to queues and
+    tables of its own, and removes them.
     """
+    if bool(first) != bool(last) or bool(first) == bool(expiry):
+        raise typer.BadParameter("give either --expiry, or --from and --to")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it still clears up
+    feed: Feed
     with progress() as show:
         show(f"Reading {folder}")
-        book, behaviour = open_book(folder, expiry, confirm_prices), open_scenario(scenario)
+        if first and last:
+            cleared, days = open_period(folder, first.date(), last.date(), out, confirm_prices)
+            feed = DailyFeed(cleared, days[0], days[-1], signs_off=True)
+            book = feed.static_data
+        else:
+            book, feed = open_book(folder, expiry, confirm_prices), Feed(signs_off=True)
+        behaviour = open_scenario(scenario)
         with (
             output_folder(out) as draft,
             rehearse(
-                book,
-                behaviour,
-                broker=broker,
-                database=database,
-                prefix=prefix,
-                feed=Feed(signs_off=True),
+                book, behaviour, broker=broker, database=database, prefix=prefix, feed=feed
             ) as stage,
         ):
             zone = stage.calendar.zone
@@ -74,22 +96,43 @@ def simulate(
             show(f"Writing {out}")
             write_results(stage, draft)
             with stage.service.look() as work:
-                left_open = _tell(work, expiry)
-    print(f"\nWrote instructions.csv, payments.csv, charges.csv, messages and reports to {out}")
+                _check_has_run(work, feed)
+                if first:
+                    print(write_cleared_days(work, draft), end="\n\n")
+                left_open = _tell(work)
+    tables = "the days' results, " * bool(first) + "instructions.csv, payments.csv, charges.csv"
+    print(f"\nWrote {tables}, messages and reports to {out}")
     if left_open:
         print(f"fxsettle: {left_open}; the open cases say why", file=sys.stderr)
         raise typer.Exit(1)
 
 
-def _tell(work: Work, month: str) -> str:
-    """Returns what is left open, in words."""
-    if not expiry_of(work, month).ran_at:
+def _check_has_run(work: Work, feed: Feed) -> None:
+    last = feed.days[-1] if isinstance(feed, DailyFeed) else date.max
+    is_stuck = isinstance(feed, DailyFeed) and latest(work).day < last
+    if is_stuck or work.all(ExpiryRow, ExpiryRow.ran_at.is_(None), ExpiryRow.trade_date <= last):
         raise SettlementError("; ".join(case.reason for case in work.open_cases.values()))
-    print(members_table(work))
+
+
+def write_cleared_days(work: Work, folder: Path) -> str:
+    """Returns their summary."""
+    status = {(x.day, x.member, x.currency): word for x, word in cash.with_status(work)}
+    files = ClearingFiles(folder, lambda day, x: status[day.day, x.clearing_member, x.currency])
+    for cleared in cleared_days(work):
+        files.add(cleared)
+    files.finish()
+    return files.summary()
+
+
+def _tell(work: Work) -> str:
+    """Returns what is left open, in words."""
+    if work.all(ExpiryRow, ExpiryRow.ran_at.is_not(None)):
+        print(members_table(work))
     print_cases(work)
     unfinished = BatchRow.closed_at.is_(None), BatchRow.kind.not_in(MONEY_ONLY)
+    delivering = work.all(BatchRow, *unfinished, BatchRow.source != cash.SOURCE)
     members = {row.member for row in work.all(InstructionRow, InstructionRow.state.not_in(FINAL))}
-    members |= {batch.member for batch in work.all(BatchRow, *unfinished)}
+    members |= {batch.member for batch in delivering}
     return f"deliveries of {listed(sorted(members))} are still open" if members else ""
 
 

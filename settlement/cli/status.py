@@ -10,6 +10,8 @@ from settlement.cli.options import AsJson, Database
 from settlement.cli.text import hanging, table
 from settlement.domain.fx.lifecycle import State
 from settlement.service.areas import CASE_KINDS
+from settlement.service.clearing import cash, days
+from settlement.service.clearing import final_inputs as final_days
 from settlement.service.delivery import final_inputs
 from settlement.service.delivery.cls_watch import funding_need
 from settlement.service.delivery.progress import states_by_member
@@ -29,6 +31,8 @@ def status(database: Database = None, as_json: AsJson = False) -> None:
             print(json.dumps(_as_json(work), indent=2, default=lambda day: day.isoformat()))
             return
         print(f"{work.now.astimezone(work.zone):%a %d %b %Y %H:%M:%S %Z}")
+        if days.setup_row(work):
+            _print_clearing(work)
         for expiry in work.all(ExpiryRow):
             _print_expiry(work, expiry)
         if step := steps.next_step(work):
@@ -51,6 +55,44 @@ def _funding(work: Work, month: str) -> dict[str, dict[str, str]]:
     return {
         str(day): {money.currency: money.plain for money in funding_need(work.session, day)}
         for day in sorted(work.session.scalars(days))
+    }
+
+
+def next_clearing(work: Work) -> str:
+    day = days.next_day(work)
+    run = work.when(max(days.exchange_of(work).run_time(day), work.now))
+    if why_not := final_days.why_not(work, day):
+        return f"`fxsettle serve` clears {day} on {run} if it is final by then: {why_not}."
+    return f"{day} is final, and `fxsettle serve` clears it on {run}."
+
+
+def _print_clearing(work: Work) -> None:
+    last = days.latest(work)
+    if last.ran_at:
+        booked = f"{last.accepted:,} booked, {last.refused:,} refused"
+        print(f"\nDaily clearing: {last.day} was cleared {work.when(last.ran_at)} ({booked})")
+    else:
+        print("\nDaily clearing: no day has run yet")
+    print(hanging("  ", next_clearing(work)))
+    rows = [
+        (row.day, row.member, row.currency, row.money.grouped, work.when(row.due_at), word)
+        for row, word in cash.not_paid(work)
+    ]
+    if rows:
+        print(table(("Cash of", "Member", "", ">Amount", "Due", "Status"), rows, indent="  "))
+
+
+def _clearing_json(work: Work) -> dict[str, Any]:
+    last, day = days.latest(work), days.next_day(work)
+    return {
+        "last_day": last.day if last.ran_at else None,
+        "next_day": day,
+        "final": not final_days.why_not(work, day),
+        "not_paid": [
+            {"day": row.day, "member": row.member, "currency": row.currency}
+            | {"amount": row.money.plain, "due_at": row.due_at, "status": word}
+            for row, word in cash.not_paid(work)
+        ],
     }
 
 
@@ -94,6 +136,7 @@ def _as_json(work: Work) -> dict[str, Any]:
     return {
         "now": work.now,
         "expiries": [_expiry_json(work, expiry) for expiry in work.all(ExpiryRow)],
+        **({"clearing": _clearing_json(work)} if days.setup_row(work) else {}),
         "next_step": step and {"name": step.name, "due_at": step.due_at},
         "outbox": _unsent(work),
         "cases": [_case_json(case) for case in work.session.scalars(most_urgent_first())],

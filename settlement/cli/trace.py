@@ -8,9 +8,11 @@ import typer
 
 from settlement.cli.options import Database
 from settlement.cli.text import hanging, statement_text, table
+from settlement.cli.trade_trace import print_cash_behind, print_trade
 from settlement.domain.money import Money
+from settlement.service.clearing.trace import trace_trade
 from settlement.service.delivery.expiry_terms import expiry_of
-from settlement.service.delivery.trace import Trace
+from settlement.service.delivery.trace import Trace, UnknownReference
 from settlement.service.delivery.trace import trace as follow
 from settlement.service.wiring import Deployment, open_service
 from settlement.store.archive_files import archived_in
@@ -19,24 +21,40 @@ from settlement.wording import count, printable
 
 
 def trace(
-    reference: Annotated[str, typer.Argument(help="Of an instruction, message, payment or order.")],
+    reference: Annotated[
+        str, typer.Argument(help="Of an instruction, message, payment, order or trade.")
+    ],
     database: Database = None,
     raw: Annotated[bool, typer.Option("--raw", help="Print the messages themselves too.")] = False,
 ) -> None:
     """Follow a reference through positions, exercise, netting, messages and statuses to money."""
     with open_service(Deployment.given(database=database)) as service, service.look() as work:
-        found = follow(work, reference.strip())
-        zone, seed = work.zone, expiry_of(work, found.run).seed if found.nets else None
+        try:
+            found = follow(work, reference.strip())
+        except UnknownReference:
+            if not (trade := trace_trade(work, reference.strip())):
+                raise
+            for batch in print_trade(work, trade):
+                print(f"\nThe payments of {batch}")
+                _print_way(follow(work, batch), work.zone, raw)
+            return
+        seed = expiry_of(work, found.run).seed if found.nets else None
         instructions = {row.reference: row for row in found.instructions}
         for net in found.nets:
             _print_net(net, instructions.get(net.instruction or ""), seed)
-        _print_messages(found, zone, raw)
-        print("\nHistory")
-        for entry in found.history:
-            change = f" [{entry.after}]" if entry.after else ""
-            lead = f"  {_time(zone, entry.at)}  "
-            print(hanging(lead, f"{entry.actor}: {entry.subject} {entry.reason}{change}"))
-        _print_money(found, zone)
+        for batch in sorted({payment.batch for payment in found.payments}):
+            print_cash_behind(work, batch)
+        _print_way(found, work.zone, raw)
+
+
+def _print_way(found: Trace, zone: tzinfo, raw: bool) -> None:
+    _print_messages(found, zone, raw)
+    print("\nHistory")
+    for entry in found.history:
+        change = f" [{entry.after}]" if entry.after else ""
+        lead = f"  {_time(zone, entry.at)}  "
+        print(hanging(lead, f"{entry.actor}: {entry.subject} {entry.reason}{change}"))
+    _print_money(found, zone)
 
 
 def _time(zone: tzinfo, moment: datetime) -> str:

@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from settlement.domain.fx.lifecycle import outcome
 from settlement.domain.money import EUR, Money
 from settlement.reports.tables import INSTRUCTION_COLUMNS, instruction_row
+from settlement.service.clearing.cash import SOURCE as DAILY_CASH
 from settlement.service.delivery.late_delivery import CLOSE_OUT
 from settlement.service.payments.claims import REFUND
 from settlement.store.tables import BatchRow, ChargeRow, InstructionRow, PaymentRow
@@ -35,9 +36,9 @@ def outcomes(session: Session) -> Iterator[list[str]]:
 
 
 def payments(session: Session, zone: tzinfo) -> Iterator[list[str]]:
-    """Closed-out positions are not delivered, and a refund is listed with the charges."""
+    """Closed-out positions are not delivered. Refunds and daily cash have tables of their own."""
     order = PaymentRow.member, PaymentRow.value_date, PaymentRow.reference
-    listed = BatchRow.kind.not_in((CLOSE_OUT, REFUND))
+    listed = BatchRow.kind.not_in((CLOSE_OUT, REFUND)) & (BatchRow.source != DAILY_CASH)
     query = select(PaymentRow).join(BatchRow).where(listed).order_by(*order)
     for payment in session.scalars(query):
         yield from _payment_rows(payment, zone)

@@ -3,7 +3,6 @@
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 from typing import Protocol
 
@@ -40,7 +39,7 @@ class VirtualClock:
 
 
 class Rehearsal:
-    """It begins on the day from which limit 1 is enforceable, with the book loaded."""
+    """It begins on the feed's first day, with the book loaded."""
 
     def __init__(
         self,
@@ -61,17 +60,13 @@ class Rehearsal:
         self._defaults = sorted(
             (each.defaults_at, name) for name, each in scenario.members.items() if each.defaults_at
         )
-        first_day = calendar.before_settlement(book.month, book.settings.limits.limit_1_days)
-        pairs = {book.settings.listings[p.series.product].pair for p in book.positions}
-        last_day = max(calendar.value_date(book.month, pair) for pair in pairs)
+        first_day, last_day = feed.span(book)
         self.start = calendar.at(first_day, time(0))
         self.end = calendar.at(last_day + _GIVE_UP_AFTER, time(0))
         clock.set(self.start)
 
     def begin(self) -> None:
-        # The months before this one are over when the rehearsal begins.
-        later = {month: n for month, n in self.book.other_months.items() if month > self.book.month}
-        self.service.load(replace(self.book, other_months=later), OPERATORS[0])
+        self.feed.load_first(self.service, self.book)
         self.service.keep_queues()
         self.feed.look_ahead(self.service)
 

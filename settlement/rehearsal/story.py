@@ -7,6 +7,8 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from settlement.domain.fx.calendar import Calendar
+from settlement.rehearsal import clearing_story
+from settlement.service.clearing import days
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.engine.transaction import Work
@@ -54,15 +56,17 @@ class Scene(NamedTuple):
 
 
 def story(work: Work, month: str) -> Iterator[Scene]:
-    terms = terms_of(work, month)
+    clears = bool(days.setup_row(work))
+    calendar = days.exchange_of(work).calendar if clears else terms_of(work, month).calendar
     together: dict[tuple[datetime, str], list[HistoryRow]] = {}
     for row in work.all(HistoryRow):
         together.setdefault((row.at, row.event), []).append(row)
     told: Told = set()
     for (moment, event), rows in together.items():
-        at = terms.local(moment)
-        day = f"{at:%A %d %B}{_name_of_day(terms.calendar, month, at.date())}"
-        for text in _tell(event, rows, told):
+        at = moment.astimezone(calendar.zone)
+        day = f"{at:%A %d %B}{_name_of_day(calendar, month, at.date())}"
+        daily = clearing_story.tell(work, event, rows) if clears else None
+        for text in _tell(event, rows, told) if daily is None else daily:
             yield Scene(at, day, event, text)
 
 

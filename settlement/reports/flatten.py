@@ -16,6 +16,7 @@ _RECORDS = {
     "netShortRec",
     "fxRatesRec",
     "futStlmtDtlsRec",
+    *("paymentRec", "cashRec", "positionRec", "priceRec", "marginRec", "refusedRec"),
 }
 
 

@@ -1,4 +1,4 @@
-"""What the three reports share: the name, the header, and XML written as it goes.
+"""What the reports share: the name, the header, and XML written as it goes.
 
 It is written as text: building elements took most of the time of a limit test.
 """
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TextIO
 from xml.sax.saxutils import escape
 
+from settlement.domain.clearing.inputs import Exchange
 from settlement.domain.fx.book import Book
 from settlement.domain.members import Member
 
@@ -21,6 +22,7 @@ _TITLES = {
     "CE050": "Expiration Payment vs. Payment",
     "CE051": "FX Transactions & Instructions",
     "CE055": "FX Settlement Limit",
+    "DS001": "Daily Clearing Statement",
 }
 _NOT_PRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+")
 _PLAIN = re.compile("[ -%'-;=?-~]*")  # printable ASCII without markup
@@ -81,7 +83,7 @@ class Writer:
 
 def report(
     code: str,
-    book: Book,
+    book: Book | Exchange,
     member: Member,
     day: date,
     production: bool,

@@ -1,17 +1,24 @@
 """The service itself. The demo, the tests and production differ only in clock, bus and store."""
 
+from collections.abc import Collection
+from datetime import date
 from typing import TYPE_CHECKING
 
 from settlement.bus.base import Bus
 from settlement.clock import Clock
+from settlement.domain.clearing.book import ClearingBook
+from settlement.domain.clearing.inputs import Exchange
 from settlement.domain.fx.book import Book
 from settlement.domain.reference_data import ReferenceData
 from settlement.service.actions import ACTIONS
 from settlement.service.areas import REGISTRY
+from settlement.service.clearing import days, hand_over
+from settlement.service.clearing import loading as clearing
 from settlement.service.delivery import loading
 from settlement.service.desk.requests import Desk
 from settlement.service.desk.watchdog import Watchdog
 from settlement.service.engine.core import Engine
+from settlement.service.engine.transaction import Work
 from settlement.service.reference import loading as reference
 from settlement.store import books
 from settlement.store.database import Store
@@ -29,7 +36,27 @@ class Service(Engine):
     def load(self, book: Book, by: str) -> str:
         """Returns what happened: one line, and under it a line for each change."""
         digest = books.digest(book)
-        return self.perform(lambda work: loading.load(work, book, digest), by)
+
+        def load(work: Work) -> str:
+            hand_over.refuse_a_monthly_book(work, book.month)
+            return loading.load(work, book, digest)
+
+        return self.perform(load, by)
+
+    def load_clearing(
+        self, book: ClearingBook, by: str, first: date | None = None, covers: Collection[date] = ()
+    ) -> str:
+        """A clearing book, or a day's new tables. `first` is the day on which clearing begins.
+
+        `covers` are days for which its transactions are complete, though it has no row of them.
+        """
+        offer = clearing.Offer(book, first, covers)
+        return self.perform(lambda work: clearing.load(work, offer), by)
+
+    def exchange(self) -> Exchange | None:
+        """What a day's tables are read against. None until daily clearing has begun."""
+        with self.look() as work:
+            return days.exchange_of(work, with_rates=True) if days.setup_row(work) else None
 
     def load_reference_data(self, data: ReferenceData, by: str) -> str:
         with self.begin(by) as work:

@@ -94,6 +94,8 @@ class Bank(Desk):
     def _collect(self, file: _File, debit: Debit, behaviour: MemberBehaviour) -> None:
         habit = behaviour.pays_debits
         slot, amount = self._slot(debit, habit if isinstance(habit, time) else OPENS), debit.amount
+        if debit.due_at and not isinstance(habit, time):
+            slot = min(slot, max(self.now + HANDLING, debit.due_at - HANDLING))
         if habit == "half":
             amount = Money.rounded(amount.amount / 2, amount.currency, ROUND_DOWN)
         if habit != "never" and amount.amount:

@@ -12,7 +12,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from settlement.domain.fx.book import Book, Position, Series
-from settlement.domain.fx.settings import HOUSE_KEYS
+from settlement.domain.fx.settings import HOUSE_KEYS, Settings
 from settlement.domain.rates import ReferenceRates
 from settlement.store.tables import ExpiryRow, RatesRow
 
@@ -104,7 +104,18 @@ def digest(book: Book) -> str:
 
 
 def differences(old: Book, new: Book) -> list[str]:
-    before, after = _by_key(old), _by_key(new)
+    return _differing(_by_key(old), _by_key(new))
+
+
+def setting_differences(old: Settings, new: Settings, section: str) -> list[str]:
+    """In a section that is no part of a month's book."""
+    before, after = (
+        dict(_flat((section,), each.model_dump(exclude_none=True)[section])) for each in (old, new)
+    )
+    return _differing(before, after)
+
+
+def _differing(before: dict[str, str], after: dict[str, str]) -> list[str]:
     return [
         f"{key}: {before.get(key, 'absent')} -> {after.get(key, 'absent')}"
         for key in sorted(before.keys() | after.keys())
@@ -120,7 +131,7 @@ def _by_key(book: Book) -> dict[str, str]:
 
 
 def _facts(book: Book) -> Iterator[tuple[str, str]]:
-    yield from _settings((), book.settings.model_dump())
+    yield from _flat((), book.settings.model_dump(), _NOT_OF_THE_BOOK)
     for member in book.members:
         yield f"member {member}", "in this book"
     series = {each: _text(each) for each in {position.series for position in book.positions}}
@@ -144,12 +155,14 @@ def _facts(book: Book) -> Iterator[tuple[str, str]]:
         yield f"threshold {h.member} {h.account} {h.product}", _text(h.min_itm)
 
 
-def _settings(key: tuple[str, ...], value: Any) -> Iterator[tuple[str, str]]:
-    if key in _NOT_OF_THE_BOOK:
+def _flat(
+    key: tuple[str, ...], value: Any, without: Container[tuple[str, ...]] = ()
+) -> Iterator[tuple[str, str]]:
+    if key in without:
         return
     if isinstance(value, dict):
         for name, inner in value.items():
-            yield from _settings((*key, name), inner)
+            yield from _flat((*key, name), inner, without)
     else:
         yield ".".join(("settings", *key)), _text(value)
 

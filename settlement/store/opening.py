@@ -19,12 +19,16 @@ MIGRATIONS = Path(__file__).parent / "migrations"
 _spare: list[Store] = []
 
 
+class NoSettlementData(StoreError):
+    pass
+
+
 def open_store(address: str | None, create: bool = True) -> Store:
     """With `create` off, a database that holds no service is an error rather than an empty one."""
     store = Store(parse_url(address or DEFAULT_URL))
     try:
         if not create and _version(store) is None:
-            raise StoreError(
+            raise NoSettlementData(
                 f"database {store.name} holds no settlement data: "
                 "name yours with --database, or start one with `fxsettle load BOOK`"
             )

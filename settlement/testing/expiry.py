@@ -97,11 +97,14 @@ class Expiry:
 
     def load(self, book: str | Path, month: str | None = None) -> str:
         """As `fxsettle load` would, now. Returns what changed."""
-        loaded = read_book(Path(book), month, need_prices=False).book
-        told = self.stage.service.load(loaded, OPERATORS[0])
+        told = self._load(Path(book), month)
         self.stage.service.keep_queues()
         self.stage.settle()
         return told
+
+    def _load(self, folder: Path, month: str | None) -> str:
+        loaded = read_book(folder, month, need_prices=False).book
+        return self.stage.service.load(loaded, OPERATORS[0])
 
     def send(self, body: str | bytes, type: str = "", sender: str = PROVIDER) -> None:
         """Put a message of your own on the service's inbound queue."""

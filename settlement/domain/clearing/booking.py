@@ -122,8 +122,9 @@ class Blotter:
         long = holdings.get(trade.seller, Holding()).long
         short = holdings.get(trade.buyer, Holding()).short
         if max(long, short) < quantity:
-            held = f"{trade.seller} is {long:,} long and {trade.buyer} {short:,} short"
-            return Refusal(trade, "position", f"{quantity:,} cannot be moved: {held}")
+            # Both parties read this, so it does not say what either of them holds.
+            detail = f"neither is the seller {quantity:,} long, nor the buyer {quantity:,} short"
+            return Refusal(trade, "position", detail)
         buying, selling = holdings[trade.buyer], holdings[trade.seller]
         if long >= quantity:
             selling.long -= quantity

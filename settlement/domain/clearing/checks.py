@@ -112,7 +112,7 @@ def _not_frozen(trade: Transaction, product: Product, context: Context) -> Itera
     for account in () if trade.id in inputs.ordered else (trade.buyer, trade.seller):
         clearer = context.exchange.clearer(account.member)
         if clearer in inputs.defaults and trade.time >= inputs.defaults[clearer]:
-            yield f"{clearer} is in default, so the positions that it clears are frozen"
+            yield "a party's clearing member is in default, so its positions are frozen"
 
 
 _RULES: tuple[tuple[Reason, Rule], ...] = (

@@ -119,6 +119,8 @@ class ClearedBook(NamedTuple):
 
     day: date
     book: Book
+    # None after the day's run. A load has brought its requests, and this takes what it is told.
+    told: list[str] | None = None
 
 
 def check_clearers(book: Book) -> None:

@@ -21,6 +21,8 @@ from settlement.intake.rates import rates_in
 from settlement.intake.rows import Known
 from settlement.intake.settings import SettingsFile
 
+_DAILY = "transactions", "settlement_prices"
+
 
 @dataclass(frozen=True)
 class LoadedClearing:
@@ -34,6 +36,12 @@ def is_for_clearing(folder: Path) -> bool:
     if files.holds("settlement_prices") and not files.holds("prices"):
         return True
     return files.holds("transactions") and not files.holds("positions")
+
+
+def is_for_one_month(folder: Path) -> bool:
+    """Whether it has positions and no table of daily clearing. A folder can be neither."""
+    files = Folder(folder, Findings(), for_clearing=True)
+    return files.holds("positions") and not any(map(files.holds, _DAILY))
 
 
 def read_clearing_book(

@@ -1,6 +1,7 @@
 """What FX delivery registers."""
 
 from settlement.bus.base import PROVIDER
+from settlement.domain.fx.book import ClearedBook
 from settlement.iso20022.fxtr008 import TradeStatus
 from settlement.iso20022.fxtr017 import Allegement
 from settlement.notices import Execution
@@ -8,6 +9,7 @@ from settlement.service.delivery import (
     acks,
     buy_in_fills,
     by_hand,
+    cleared_books,
     cls_watch,
     corrections,
     deals,
@@ -17,6 +19,7 @@ from settlement.service.delivery import (
     instructing,
     late_exercises,
     limits,
+    loading,
     matching,
     member_actions,
     message_actions,
@@ -31,7 +34,16 @@ from settlement.service.delivery.follow_up import follow_up
 from settlement.service.delivery.late_delivery import SOURCE
 from settlement.service.delivery.payment_source import LateDelivery
 from settlement.service.delivery.schedule import Step
-from settlement.service.desk.actions import RECORD, RESEND, Action, Detail, Part, always, never
+from settlement.service.desk.actions import (
+    CONFIRM,
+    RECORD,
+    RESEND,
+    Action,
+    Detail,
+    Part,
+    always,
+    never,
+)
 from settlement.service.desk.details import AMOUNT, FEE, what
 from settlement.service.desk.holds import Woken
 from settlement.service.desk.requests import RequestEnded
@@ -42,6 +54,7 @@ from settlement.service.engine.steps import Phase, StepKind
 from settlement.service.engine.transaction import Listener
 from settlement.service.payments.defaults import DefaultDeclared
 from settlement.service.payments.sources import DealBooked
+from settlement.service.reference.rates import RatesLoaded
 from settlement.service.reference.versions import Corrected
 from settlement.store.tables import ExpiryRow, InstructionRow
 from settlement.swift.acks import Ack
@@ -104,12 +117,11 @@ _ACTIONS = (
     Action(
         "close_out", "Approve the proposed close-out.", _MEMBER, member_actions.close_out, always
     ),
-    Action(
-        "confirm",
-        "Confirm that the loaded book is final.",
+    Part(
+        CONFIRM,
         "an expiry month, as 2026-11",
+        lambda work, subject: subject.count("-") != 2,  # all but a day, so that a slip is explained
         final_inputs.confirm,
-        always,
     ),
     Part(
         RESEND,
@@ -155,6 +167,8 @@ DELIVERY = (
     *_ACTIONS,
     LateDelivery(SOURCE),
     Listener(DefaultDeclared, defaults.on_default),
+    Listener(ClearedBook, cleared_books.on_cleared),
+    Listener(RatesLoaded, lambda work, _: loading.try_again(work)),
     Listener(DealBooked, deals.on_booked),
     Listener(Corrected, defaults.on_corrected),
     Listener(Restored, statuses.on_restored),

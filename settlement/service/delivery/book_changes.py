@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from settlement.domain.fx.book import Book, Position
 from settlement.store.books import differences
-from settlement.wording import count, some
+from settlement.wording import at_most, count, some
 
-_MOST_LINES, _MOST_MEMBERS = 50, 6
+_MOST_MEMBERS = 6
 
 
 class BookChanges:
@@ -24,11 +24,6 @@ class BookChanges:
 
 def position_changes(old: Book | None, new: Book) -> list[str]:
     return list(_positions(old.positions if old else None, new.positions))
-
-
-def at_most(lines: Sequence[str]) -> list[str]:
-    more = [f"and {len(lines) - _MOST_LINES:,} more"] if len(lines) > _MOST_LINES else []
-    return [*lines[:_MOST_LINES], *more]
 
 
 def _rest_of(book: Book) -> Book:

@@ -34,14 +34,23 @@ def _is_confirmed(work: Work, expiry: ExpiryRow) -> bool:
     return confirmed == (expiry.digest, _close(work, expiry.month))
 
 
+def _why_not_cleared(expiry: ExpiryRow) -> str:
+    if expiry.cleared_on and expiry.cleared_on < expiry.trade_date:
+        since = f"its positions are those of {expiry.cleared_on}"
+        return f"{since}, and daily clearing has not run for {expiry.trade_date}"
+    return ""
+
+
 def why_not(work: Work, month: str) -> str:
     """Empty if the book is final."""
     expiry, terms = expiry_of(work, month), terms_of(work, month)
+    if not expiry.ran_at and (uncleared := _why_not_cleared(expiry)):
+        return uncleared
     if expiry.ran_at or _is_confirmed(work, expiry):
         return ""
     if terms.settings.sign_off:
         return "sign_off is set, and two operators have not confirmed this book"
-    if loaded_after_the_close(work, month):
+    if expiry.cleared_on or loaded_after_the_close(work, month):
         return ""
     loaded, close = work.when(expiry.loaded_at), work.when(_close(work, month))
     return f"it was last loaded on {loaded}, and must be loaded again after {close}"
@@ -74,6 +83,8 @@ def confirm(work: Work, month: str, details: Details) -> str:
         raise Refused(f"{month} has already been {'netted' if expiry.ran_at else 'confirmed'}")
     if work.now <= (closes := _close(work, month)):
         raise Refused(f"no book is final until exercise has closed, on {work.when(closes)}")
+    if uncleared := _why_not_cleared(expiry):
+        raise Refused(f"{month} cannot be final: {uncleared}")
     what = _summary(work, expiry)
     expiry.confirmed_digest, expiry.confirmed_after = expiry.digest, closes
     plan_until_the_run(work, month)

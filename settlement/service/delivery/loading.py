@@ -8,7 +8,7 @@ from settlement.domain.fx.book import Book
 from settlement.domain.fx.calendar import Calendar
 from settlement.errors import SettlementError
 from settlement.service.delivery import defaults, final_inputs, late_exercises, missing_books
-from settlement.service.delivery.book_changes import BookChanges, at_most, position_changes
+from settlement.service.delivery.book_changes import BookChanges, position_changes
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
 from settlement.service.delivery.schedule import Step, plan_follow_up, plan_until_the_run
@@ -19,7 +19,7 @@ from settlement.service.reference import loading as reference
 from settlement.service.reference import rates
 from settlement.store import books
 from settlement.store.tables import ExpiryRow
-from settlement.wording import count, headed
+from settlement.wording import at_most, count, headed
 
 _WAIT_FOR_RATES = Kind.no_statement.name, Kind.buy_in_failed.name
 

@@ -1,6 +1,6 @@
 """The steps of an expiry, and asking for a member to be followed up."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 
 from sqlalchemy import delete, select, union
@@ -38,20 +38,22 @@ def plan_until_the_run(work: Work, month: str) -> None:
     movable = (StepRow.due_at > work.now) | (StepRow.name != Step.LIMITS)
     pending = StepRow.done_at.is_(None), StepRow.failures == 0
     work.session.execute(delete(StepRow).where(StepRow.run == month, *pending, movable))
-    work.schedule(Step.CHECK_INPUTS, month, day, calendar.inputs_due(month))
     work.schedule(Step.EXPIRY_RUN, month, day, calendar.expiry_run(month))
-    while calendar.front_month(day) == month:
-        night = calendar.at(day, calendar.times.nightly_run)
-        if night < work.now:
-            break
-        if calendar.is_open(day) and not _is_tested(work, month, day):
-            work.schedule(Step.LIMITS, month, day, night)
+    if expiry.cleared_on:
+        return  # each day's clearing checks its own inputs, and its limit test follows it
+    work.schedule(Step.CHECK_INPUTS, month, day, calendar.inputs_due(month))
+    night = calendar.times.nightly_run
+    while calendar.front_month(day) == month and calendar.at(day, night) >= work.now:
+        if calendar.is_open(day):
+            plan_limit_test(work, month, day, night)
         day -= timedelta(days=1)
 
 
-def _is_tested(work: Work, month: str, day: date) -> bool:
+def plan_limit_test(work: Work, month: str, day: date, at: time) -> None:
+    """Unless that day has had its test."""
     step = work.session.get(StepRow, (month, day, Step.LIMITS.value, ""))
-    return bool(step and step.done_at)
+    if not (step and step.done_at):
+        work.schedule(Step.LIMITS, month, day, terms_of(work, month).calendar.at(day, at))
 
 
 def plan_follow_up(work: Work, month: str, member: str, due: datetime | None = None) -> None:

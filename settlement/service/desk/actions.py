@@ -50,6 +50,7 @@ class SharedAction:
     help: str
 
 
+CONFIRM = SharedAction("confirm", "Confirm that what has been loaded is final.")
 RECORD = SharedAction("record", "Record what was done or learnt by hand.")
 RESEND = SharedAction("resend", "Send a message again under its own reference.")
 

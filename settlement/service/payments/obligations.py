@@ -104,10 +104,15 @@ def _check_is_the_same(
             raise ObligationRefused(f"{known.reference} is taken, with {name} {old} and not {new}")
 
 
+def payment_reference(batch: str, money: Money) -> str:
+    """The amount is signed, as in an obligation."""
+    return f"{batch}-{'C' if money.amount > 0 else 'D'}{money.currency}"
+
+
 def _payment(batch: BatchRow, money: Money) -> PaymentRow:
     direction = "credit" if money.amount > 0 else "debit"
     return PaymentRow(
-        reference=f"{batch.reference}-{direction[0].upper()}{money.currency}",
+        reference=payment_reference(batch.reference, money),
         batch=batch.reference,
         run=batch.run,
         member=batch.member,

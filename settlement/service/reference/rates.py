@@ -9,6 +9,10 @@ from settlement.service.engine.transaction import Work
 from settlement.store.tables import RatesRow
 
 
+class RatesLoaded:
+    """What was waiting for a rate may have it now."""
+
+
 def merge(work: Work, rates: ReferenceRates) -> dict[date, Change]:
     """Returns what is new or different on each day."""
     stored = {row.day: row for row in work.all(RatesRow)}
@@ -21,4 +25,6 @@ def merge(work: Work, rates: ReferenceRates) -> dict[date, Change]:
             changes[day] = Change(f"rate {day}", before, news)
             row.per_euro = row.per_euro | news
             work.session.add(row)
+    if changes:
+        work.emit(RatesLoaded())
     return changes

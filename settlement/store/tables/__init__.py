@@ -1,11 +1,19 @@
 """Every table.
 
 Throughout, `month` is an expiry month and `member` a clearing member. A `run` is whatever steps,
-cases and payments belong to; that of an expiry is named by its month.
+cases and payments belong to; that of an expiry is named by its month, and that of a clearing day
+by its date.
 """
 
 from settlement.store.tables.access import AttemptRow, LoginRow, TokenRow, UserRow
 from settlement.store.tables.bookings import BankReferenceRow, BookingRow
+from settlement.store.tables.clearing import (
+    ClearingDayRow,
+    ClearingSetupRow,
+    DailyCashRow,
+    DailyStatementRow,
+    TransactionRow,
+)
 from settlement.store.tables.expiries import (
     AllegementRow,
     DeliveredPosition,
@@ -50,8 +58,12 @@ __all__ = [
     "BuyInRow",
     "CaseRow",
     "ChargeRow",
+    "ClearingDayRow",
+    "ClearingSetupRow",
     "ConfirmationRow",
     "CoverRow",
+    "DailyCashRow",
+    "DailyStatementRow",
     "DeadLetterRow",
     "DeliveredPosition",
     "ExpiryRow",
@@ -76,5 +88,6 @@ __all__ = [
     "StatementRow",
     "StepRow",
     "TokenRow",
+    "TransactionRow",
     "UserRow",
 ]

@@ -30,6 +30,7 @@ class ExpiryRow(Base):
     # The close that a load, and the confirmation, came after. A closing day can move the close.
     loaded_after: Mapped[datetime | None]
     confirmed_after: Mapped[datetime | None]
+    cleared_on: Mapped[date | None]  # the clearing day that its positions and prices come from
     # Settings and members: as loaded, and from the run on as they were netted.
     static_data: Mapped[bytes] = mapped_column(Compressed, deferred=True)
     book: Mapped[bytes] = mapped_column(Compressed, deferred=True)

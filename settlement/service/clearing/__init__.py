@@ -1,0 +1,1 @@
+"""Daily clearing: loading a day's tables, the run, its cash and its statements."""

@@ -1,0 +1,165 @@
+"""Passing a day's cash to payments, and what follows when a debit is not met."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from itertools import groupby
+from operator import attrgetter
+
+from sqlalchemy import ColumnElement, select
+
+from settlement.domain import ledger
+from settlement.domain.clearing.cash import Obligation
+from settlement.domain.money import ZERO, Money, net_by_currency
+from settlement.service.clearing import days
+from settlement.service.clearing.case_kinds import Kind
+from settlement.service.desk import holds
+from settlement.service.desk.cases import open_case, resolve
+from settlement.service.engine.transaction import Work
+from settlement.service.payments import estate, obligations, rail
+from settlement.service.payments.case_kinds import Kind as PaymentKind
+from settlement.service.payments.cases import open_payment_case
+from settlement.service.payments.sources import Break, Source
+from settlement.store.tables import BatchRow, DailyCashRow, PaymentRow, StepRow
+from settlement.wording import listed
+
+SOURCE = "clearing"
+_WAITING = ~DailyCashRow.is_passed_on
+_FUNDING = "daily cash"
+
+
+def keep(work: Work, day: date, owed: Iterable[Obligation]) -> None:
+    """Each amount is passed on in the night before its value date.
+
+    A debit in a currency that is closed for days then holds up no credit in another meanwhile.
+    """
+    exchange = days.exchange_of(work)
+    for member, its in groupby(owed, attrgetter("clearing_member")):
+        own = [each for each in its if each.amount or each.fees]
+        times = sorted({each.due_at for each in own})
+        for each in own:
+            work.append(
+                DailyCashRow,
+                day=day,
+                member=member,
+                currency=each.currency,
+                amount=each.amount,
+                fees=each.fees,
+                value_date=each.value_date,
+                due_at=each.due_at,
+                batch=f"{member}-{day:%y%m%d}-V{times.index(each.due_at) + 1}",
+                is_passed_on=False,
+            )
+            eve = exchange.run_time(exchange.calendar.add_days(each.value_date, -1))
+            work.schedule(days.Step.DAILY_CASH, str(day), each.value_date, eve, member)
+
+
+def pass_on(work: Work, step: StepRow) -> None:
+    """Of every day at once, so that payments know a member's debits before they pay it."""
+    due = DailyCashRow.member == step.subject, _WAITING, DailyCashRow.value_date <= step.day
+    rows = sorted(work.all(DailyCashRow, *due), key=attrgetter("batch"))
+    for _, of_batch in groupby(rows, attrgetter("batch")):
+        _pass_on(work, list(of_batch))
+
+
+def _pass_on(work: Work, rows: Sequence[DailyCashRow]) -> None:
+    first = rows[0]
+    obligation = obligations.Obligation(
+        reference=first.batch,
+        source=SOURCE,
+        run=str(first.day),
+        member=first.member,
+        value_date=first.value_date,
+        amounts=[row.money for row in rows],
+        due_at=first.due_at.astimezone(work.zone),
+        credits_from=first.due_at.astimezone(work.zone),
+        purpose=f"daily cash of {first.day}",
+    )
+    obligations.take(work, obligation)
+    for row in rows:
+        row.is_passed_on = True
+        fees = Money(row.fees, row.currency)
+        work.post(row.batch, row.value_date, ledger.CLEARING, ledger.FEES, fees)
+
+
+def payment_reference(row: DailyCashRow) -> str:
+    """Empty if the amounts cancel out."""
+    return obligations.payment_reference(row.batch, row.money) if row.amount else ""
+
+
+def with_status(work: Work, *which: ColumnElement[bool]) -> list[tuple[DailyCashRow, str]]:
+    """Each amount with the status of its payment: paid, unpaid or withheld."""
+    rows = [row for row in work.all(DailyCashRow, *which) if row.amount]
+    batches = select(DailyCashRow.batch).where(*which)
+    payments = work.all(PaymentRow, PaymentRow.batch.in_(batches))
+    status = {payment.reference: payment.status for payment in payments}
+    return [
+        (row, status.get(payment_reference(row), "withheld" if row.amount > 0 else "unpaid"))
+        for row in rows
+    ]
+
+
+def not_paid(work: Work) -> list[tuple[DailyCashRow, str]]:
+    unfinished = select(BatchRow.reference).where(BatchRow.closed_at.is_(None))
+    found = with_status(work, _WAITING | DailyCashRow.batch.in_(unfinished))
+    return [(row, status) for row, status in found if status != "paid"]
+
+
+class DailyCash(Source):
+    def pursue(
+        self,
+        work: Work,
+        run: str,
+        member: str,
+        overdue: Sequence[PaymentRow],
+        withheld: Sequence[PaymentRow],
+    ) -> None:
+        if holds.in_default(work, member):
+            for debit in overdue:
+                _charge_to_the_estate(work, debit)
+        else:
+            super().pursue(work, run, member, overdue, withheld)
+        if overdue or (Kind.cash_funding.name, _FUNDING) in work.open_cases:
+            _show_funding_need(work)
+
+    def owed_by(self, work: Work, member: str) -> list[Money]:
+        coming = work.all(DailyCashRow, DailyCashRow.member == member, _WAITING)
+        return [*super().owed_by(work, member), *(-row.money for row in coming if row.amount < 0)]
+
+    def breaks(self, work: Work, value_date: date) -> Iterable[Break]:
+        """What the days' runs gave, against what payments were asked to move."""
+        rows = work.all(DailyCashRow, DailyCashRow.value_date == value_date)
+        cleared = {payment_reference(row): abs(row.amount) for row in rows if row.amount}
+        own = BatchRow.source == SOURCE, BatchRow.value_date == value_date
+        batches = select(BatchRow.reference).where(*own)
+        payments = work.all(PaymentRow, PaymentRow.batch.in_(batches))
+        asked = {payment.reference: payment.amount for payment in payments}
+        for reference in sorted(cleared.keys() | asked.keys()):
+            ours, theirs = (Money(x.get(reference, ZERO), reference[-3:]) for x in (cleared, asked))
+            if ours != theirs:
+                reason = f"{reference}: clearing gave {ours}, and payments have {theirs}"
+                difference = Money(abs(ours.amount - theirs.amount), ours.currency)
+                yield Break(f"{reference}/cleared", reason, difference)
+
+
+def _charge_to_the_estate(work: Work, debit: PaymentRow) -> None:
+    """The CCP pays in a defaulter's place. Whatever the defaulter still pays joins its estate."""
+    member, missing = debit.member, debit.outstanding
+    estate.add(work, debit, ledger.member(member), -missing)
+    debit.covered += missing.amount
+    reason = f"{member} is in default, so the CCP puts up {missing} and charges it to the estate"
+    work.record(debit.reference, "debit.charged", reason, member)
+    rail.close_if_met(work, debit)
+    open_payment_case(work, Kind.default_funding, debit, reason, missing)
+
+
+def _show_funding_need(work: Work) -> None:
+    """The other members are paid on time, so the CCP puts up what the late ones have not paid."""
+    late = [subject for kind, subject in work.open_cases if kind == PaymentKind.debit_unpaid.name]
+    ours = select(BatchRow.reference).where(BatchRow.source == SOURCE, BatchRow.closed_at.is_(None))
+    debits = work.all(PaymentRow, PaymentRow.reference.in_(late), PaymentRow.batch.in_(ours))
+    if not (need := net_by_currency(debit.outstanding for debit in debits)):
+        resolve(work, Kind.cash_funding, _FUNDING, "no debit of daily cash is overdue")
+        return
+    members = listed(sorted({debit.member for debit in debits}))
+    reason = f"the other members are paid, while {listed(need)} is overdue from {members}"
+    open_case(work, Kind.cash_funding, _FUNDING, reason, amounts=need)

@@ -1,0 +1,66 @@
+"""Days of clearing under test, with any expiry that falls among them."""
+
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from sqlalchemy import true
+
+from settlement.clock import ClockError
+from settlement.domain.clearing.cash import Cash
+from settlement.domain.clearing.day import ClearedDay
+from settlement.domain.clearing.state import Position
+from settlement.domain.clearing.transactions import Refusal
+from settlement.domain.money import Money
+from settlement.intake.clearing import read_clearing_book
+from settlement.rehearsal.feed import OPERATORS
+from settlement.service.clearing import cash
+from settlement.service.clearing.results import cleared_days
+from settlement.store.tables import DailyCashRow
+from settlement.testing.expiry import Expiry
+
+
+class Owed(NamedTuple):
+    day: date
+    value_date: date
+    clearing_member: str
+    money: Money  # positive is owed to the member
+    status: str  # paid, unpaid or withheld
+
+
+def day_of(written: str | date) -> date:
+    try:
+        return date.fromisoformat(str(written))
+    except ValueError:
+        raise ClockError(f"{written!r} is not a day: write it as 2026-11-12") from None
+
+
+class ClearingDays(Expiry):
+    def days(self) -> list[ClearedDay]:
+        """Those that have run."""
+        with self.stage.service.look() as work:
+            return list(cleared_days(work))
+
+    def cash(self, day: str | date | None = None) -> list[Cash]:
+        wanted = (each for each in self.days() if not day or each.day == day_of(day))
+        return [line for each in wanted for line in each.cash]
+
+    def positions(self) -> list[Position]:
+        """After the last day that has run."""
+        return [position for each in self.days()[-1:] for position in each.state.positions]
+
+    def refusals(self) -> list[Refusal]:
+        return [refusal for each in self.days() for refusal in each.refusals]
+
+    def obligations(self, member: str | None = None) -> list[Owed]:
+        with self.stage.service.look() as work:
+            found = cash.with_status(work, DailyCashRow.member == member if member else true())
+            return [Owed(x.day, x.value_date, x.member, x.money, status) for x, status in found]
+
+    def _load(self, folder: Path, month: str | None) -> str:
+        if month:
+            return super()._load(folder, month)
+        service = self.stage.service
+        return service.load_clearing(
+            read_clearing_book(folder, service.exchange()).book, OPERATORS[0]
+        )
