@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-ALL = "startup", "swift", "netting", "outbox", "expiry", "console", "scale"
+ALL = "startup", "swift", "netting", "clearing", "outbox", "expiry", "console", "scale"
 
 for name in sys.argv[1:] or ALL:
     print(f"\n== {name}", flush=True)

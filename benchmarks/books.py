@@ -2,8 +2,9 @@
 
 import csv
 from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
 from decimal import Decimal
-from itertools import product
+from itertools import chain, product
 from math import ceil
 from pathlib import Path
 from random import Random
@@ -11,7 +12,7 @@ from string import ascii_uppercase
 
 from settlement.domain.fx.products import Listing, standard_listings
 
-MONTH, EXPIRY = "2026-11", "2026-11-18"
+MONTH, EXPIRY, TRADING_DAY = "2026-11", "2026-11-18", "2026-11-12"
 PER_EUR = {"EUR": 1, "USD": "1.0968", "GBP": "0.8329", "CHF": "0.9243", "JPY": "174.85"}
 PER_EUR |= {"AUD": "1.6294", "NZD": "1.9951"}
 NCMS_EACH = 4
@@ -58,6 +59,49 @@ def write_book_of_instructions(
     """
     members = max(2, round(instructions / (11.8 * (1 + strikes))))
     write_book(folder, members * 60 * (1 + 2 * strikes), members, strikes, seed)
+
+
+def write_day_of_trades(folder: Path, trades: int, is_untidy: bool = False, seed: int = 1) -> None:
+    """One day's trades between the two accounts each of 100 clearing members and their NCMs.
+
+    They are in three months of all 12 futures, and a fifth are in options on the first month.
+    One in 100 is a block, and a third of the sides close. With `is_untidy` the times have
+    milliseconds and the rows are shuffled.
+    """
+    random = Random(seed)
+    clearers = [f"CM{number:04}" for number in range(100)]
+    ncms = [f"{cm}N{n}" for cm in clearers for n in range(NCMS_EACH)]
+    accounts = list(product([*clearers, *ncms], ("P1", "A1")))
+    futures, options = [], []
+    for each in standard_listings():
+        months = MONTH, "2026-12", "2027-01"
+        futures += [((each.future, month, "", ""), _price(each), each.tick) for month in months]
+        for code, put_call, strike in list(_contracts(each, 3))[1:]:
+            options.append(((code, MONTH, put_call, strike), each.tick * 900, each.tick))
+    folder.mkdir(parents=True, exist_ok=True)
+    _write_parties(folder, clearers, ncms)
+    _write_market(folder)
+    (folder / "prices.csv").unlink()
+    days = "2026-11-11", TRADING_DAY
+    prices = ((day, *series, price) for day in days for series, price, _ in futures + options)
+    _write(folder / "settlement_prices.csv", "date,product,expiry,put_call,strike,price", prices)
+    rows: list[Row] = []
+    for number in range(trades):
+        series, price, tick = random.choice(options if number % 5 == 0 else futures)
+        at = datetime.fromisoformat(TRADING_DAY) + timedelta(hours=8 + 12 * number / trades)
+        time = at.isoformat(" ", "milliseconds" if is_untidy else "seconds")
+        type, quantity = ("block", 500) if number % 100 == 1 else ("book", random.randint(1, 50))
+        sides = (
+            (*account, "close" if random.random() < 1 / 3 else "open")
+            for account in random.sample(accounts, 2)
+        )
+        traded = *series, quantity, price + tick * random.randint(-150, 150)
+        rows.append((f"T{number:08}", time, type, *traded, *chain(*sides)))
+    if is_untidy:
+        random.shuffle(rows)
+    sides = "buyer,buyer_account,buyer_effect,seller,seller_account,seller_effect"
+    header = f"id,time,type,product,expiry,put_call,strike,quantity,price,{sides}"
+    _write(folder / "transactions.csv", header, rows)
 
 
 def _price(listing: Listing) -> Decimal:

@@ -64,18 +64,26 @@ def best_costs(large: Path, small: Path, rounds: int) -> dict[str, Cost]:
     return {work: min(each) for work, each in costs.items()}
 
 
-def show(best: dict[str, Cost]) -> None:
+def show_costs(best: dict[str, Cost]) -> None:
     print(f"{'':28}{'CPU s':>8}{'wall s':>8}{'MB':>8}")
     for work, cost in best.items():
         print(f"{work:28}{cost.cpu:8.2f}{cost.wall:8.2f}{cost.megabytes:8.0f}")
+
+
+def show_targets(*figures: tuple[str, float, int]) -> None:
     print(f"\n{'':28}{'reached':>8}{'at most':>8}")
-    for what, reached, target in (
+    for what, reached, target in figures:
+        print(f"{what:28}{reached:8.1f}{target:8}  {'met' if reached <= target else 'MISSED'}")
+
+
+def show(best: dict[str, Cost]) -> None:
+    show_costs(best)
+    show_targets(
         ("no reports / bare pass", best[NET].cpu / best[BARE].cpu, 5),
         ("with reports / bare pass", best[REPORTS].cpu / best[BARE].cpu, 12),
         ("ten times the positions", best[NET].cpu / best[TENTH].cpu, 12),
         ("MB, no reports", best[NET].megabytes, 500),
-    ):
-        print(f"{what:28}{reached:8.1f}{target:8}  {'met' if reached <= target else 'MISSED'}")
+    )
 
 
 def main() -> None:

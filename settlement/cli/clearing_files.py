@@ -1,7 +1,7 @@
 """Writing cleared days to a folder, one after the other, and summing them up for the terminal."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 
@@ -30,15 +30,15 @@ class ClearingFiles:
             more = ("status",) if status and name == "obligations" else ()
             write_table(folder / f"{name}.csv", (*columns, *more), ())
 
-    def _append(self, name: str, rows: Iterable[tables.Row]) -> None:
+    def _append(self, name: str, lines: str) -> None:
         with (self._folder / f"{name}.csv").open("ab") as file:
-            file.write(csv_lines(rows).encode())
+            file.write(lines.encode())
 
     def add(self, cleared: ClearedDay) -> None:
-        for name, rows in tables.of_day(cleared).items():
-            self._append(name, rows)
+        for name, lines in tables.of_day(cleared).items():
+            self._append(name, lines)
         owed = [each for each in cleared.obligations if each.amount]
-        self._append("obligations", (self._obligation(cleared, each) for each in owed))
+        self._append("obligations", csv_lines(self._obligation(cleared, each) for each in owed))
         for each in owed:
             self._totals[each.clearing_member, each.currency] += each.amount
         self._days, self._accepted = self._days + 1, self._accepted + cleared.accepted
@@ -51,9 +51,9 @@ class ClearingFiles:
 
     def finish(self) -> None:
         if state := self._state:
-            self._append("positions", tables.position_rows(state))
-            self._append("fees", tables.fee_rows(fees.rounded(state.fees)))
-            self._append("accrued_fees", state.fees)
+            self._append("positions", tables.position_lines(state))
+            self._append("fees", tables.fee_lines(fees.rounded(state.fees)))
+            self._append("accrued_fees", csv_lines(state.fees))
 
     def summary(self) -> str:
         reasons = listed(f"{number:,} {reason}" for reason, number in self._refused.most_common())

@@ -1,13 +1,14 @@
-"""The results of clearing days, as the rows of the files that `clear` and `simulate` write."""
+"""The results of clearing days, as the lines of the files that `clear` and `simulate` write."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from decimal import Decimal
+from functools import cache
 
 from settlement.domain.clearing.cash import Obligation
 from settlement.domain.clearing.day import ClearedDay
-from settlement.domain.clearing.instruments import Instrument
 from settlement.domain.clearing.state import Fee, State
 from settlement.domain.money import EUR, minor_units
+from settlement.reports.tables import csv_lines, csv_part
 
 Row = tuple[object, ...]
 
@@ -32,26 +33,24 @@ def amount(value: Decimal, currency: str) -> str:
     return f"{value + 0:.{minor_units(currency)}f}"
 
 
-def of_day(cleared: ClearedDay) -> dict[str, Iterable[Row]]:
+def of_day(cleared: ClearedDay) -> dict[str, str]:
     """By table. Obligations are apart, since `simulate` adds a column to them."""
-    day = str(cleared.day)
+    day, part = str(cleared.day), cache(csv_part)
+    margins = (
+        (day, member, pair, currency, *(amount(each, currency) for each in parts))
+        for member, pair, currency, *parts in cleared.margins
+    )
     return {
-        "cash": (
-            (day, clearer, who.member, who.name, *what, who.basket, kind, ccy, amount(value, ccy))
-            for clearer, who, what, kind, ccy, value in cleared.cash
+        "cash": "".join(
+            f"{day},{part((clearer, *who[:2]))},{part(what)},{part((who.basket, kind, currency))},"
+            f"{amount(value, currency)}\r\n"
+            for clearer, who, what, kind, currency, value in cleared.cash
         ),
-        "marks": ((day, *_month(x.instrument), x.price, x.size) for x in cleared.marks),
-        "fees": fee_rows(cleared.fees),
-        "refused": ((x.transaction.id, x.reason, x.detail) for x in cleared.refusals),
-        "margin": (
-            (day, member, pair, currency, *(amount(part, currency) for part in parts))
-            for member, pair, currency, *parts in cleared.margins
-        ),
+        "marks": csv_lines((day, *x.instrument[:2], x.price, x.size) for x in cleared.marks),
+        "fees": fee_lines(cleared.fees),
+        "refused": csv_lines((x.transaction.id, x.reason, x.detail) for x in cleared.refusals),
+        "margin": csv_lines(margins),
     }
-
-
-def _month(instrument: Instrument) -> tuple[str, str]:
-    return instrument.product, instrument.month
 
 
 def obligation_row(cleared: ClearedDay, owed: Obligation) -> Row:
@@ -59,10 +58,13 @@ def obligation_row(cleared: ClearedDay, owed: Obligation) -> Row:
     return cleared.day, owed.value_date, member, currency, amount(owed.amount, currency)
 
 
-def fee_rows(fees: Iterable[Fee]) -> Iterator[Row]:
-    return ((*fee[:-1], amount(fee.amount, EUR)) for fee in fees)
+def fee_lines(fees: Iterable[Fee]) -> str:
+    return csv_lines((*fee[:-1], amount(fee.amount, EUR)) for fee in fees)
 
 
-def position_rows(state: State) -> Iterator[Row]:
-    for account, instrument, long, short in state.positions:
-        yield account.member, account.name, *instrument, account.basket, long, short
+def position_lines(state: State) -> str:
+    part = cache(csv_part)
+    return "".join(
+        f"{part(who[:2])},{part((*what, who.basket))},{long},{short}\r\n"
+        for who, what, long, short in state.positions
+    )

@@ -44,6 +44,11 @@ def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
+def csv_part(cells: Iterable[object]) -> str:
+    """Neighbouring cells that many rows share, so that they are checked and quoted once."""
+    return csv_lines([cells]).removesuffix("\r\n")
+
+
 def _cell(value: object) -> str:
     if value is None:
         return ""

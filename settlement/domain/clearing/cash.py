@@ -6,10 +6,10 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from settlement.domain.clearing.booking import Sheet
 from settlement.domain.clearing.inputs import Exchange
 from settlement.domain.clearing.instruments import Account, Instrument
 from settlement.domain.clearing.prices import DayStopped
+from settlement.domain.clearing.sheet import Sheet
 from settlement.domain.clearing.state import Mark
 from settlement.domain.money import ZERO, Money
 
@@ -53,7 +53,7 @@ def of_sheet(
     value = carried_at = ZERO
     if today and not product.is_option:
         value, carried_at = today.value, (before or today).value
-    for account, held in sheet.holdings.items():
+    for account, held in sheet.holdings().items():
         if amount := (held.long - held.short) * value - held.carried * carried_at - held.cost:
             clearer = exchange.clearer(account.member)
             yield Cash(clearer, account, instrument, kind, product.currency, amount)

@@ -1,21 +1,31 @@
 """Whether a transaction is accepted. The rules stand in the order in which they are tried."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
 from decimal import Decimal, InvalidOperation
 from math import ceil, floor
-from typing import NamedTuple
 
 from settlement.domain.clearing.inputs import Day, Exchange
 from settlement.domain.clearing.product import Product, Session
 from settlement.domain.clearing.transactions import Reason, Refusal, Transaction
 
 
-class Context(NamedTuple):
+@dataclass(frozen=True)
+class Context:
     exchange: Exchange
     products: Mapping[str, Product]
     inputs: Day
     session: Session
     accepted: Callable[[str], Transaction | None]  # by its id, if it came earlier this day
+    _ends: dict[tuple[str, str], datetime | None] = field(default_factory=dict)
+
+    def open_until(self, product: Product, month: str) -> datetime | None:
+        """None if the month is not listed on this day."""
+        if (key := (product.code, month)) not in self._ends:
+            is_listed = product.is_listed(month, self.inputs.day)
+            self._ends[key] = product.trading_ends(month) if is_listed else None
+        return self._ends[key]
 
 
 Rule = Callable[[Transaction, Product, Context], Iterator[str]]
@@ -31,9 +41,9 @@ def refusal(trade: Transaction, context: Context) -> Refusal | None:
 
 def _listed(trade: Transaction, product: Product, context: Context) -> Iterator[str]:
     month, day = trade.instrument.month, context.inputs.day
-    if not product.is_listed(month, day):
+    if not (end := context.open_until(product, month)):
         yield f"{product.code} {month} is not listed on {day}"
-    elif trade.time > (end := product.trading_ends(month)):
+    elif trade.time > end:
         yield f"trading in {product.code} {month} ended on {end:%Y-%m-%d at %H:%M}"
 
 

@@ -1,25 +1,31 @@
 """One clearing day: a pure function from yesterday's state and the day's inputs."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from operator import attrgetter
+from typing import Any, TypeVar
 
 from settlement.domain.clearing import cash, fees
-from settlement.domain.clearing.booking import Blotter, Sheet
+from settlement.domain.clearing.booking import Blotter
 from settlement.domain.clearing.cash import Cash, Obligation
 from settlement.domain.clearing.families import products_of
 from settlement.domain.clearing.inputs import Day, Exchange, Market
 from settlement.domain.clearing.instruments import Instrument
 from settlement.domain.clearing.margin import Margin, margins
 from settlement.domain.clearing.prices import DayStopped, Prices
+from settlement.domain.clearing.sheet import Sheet
 from settlement.domain.clearing.state import Fee, Mark, Position, State
 from settlement.domain.clearing.transactions import Refusal
 from settlement.wording import some
 
+Row = TypeVar("Row")
+
 
 @dataclass(frozen=True)
 class ClearedDay:
-    """Every list is sorted, so the order of the input's rows leaves no trace."""
+    """Every list has a fixed order, so that of the input's rows leaves no trace."""
 
     state: State
     accepted: int
@@ -47,12 +53,13 @@ def clear_day(exchange: Exchange, before: State, inputs: Day) -> ClearedDay:
     marks = prices.demand(_need_a_price(sheets, ending), f"{day} is not cleared")
 
     lines, charged, held_for = list[Cash](), [*before.fees], fees.days_held(exchange, day)
-    for each, sheet in sheets.items():
+    for each, sheet in sorted(sheets.items()):
         ends = each in ending
         lines += cash.of_sheet(exchange, each, sheet, yesterday.mark(each), marks.get(each), ends)
         charged += fees.of_sheet(sheet, day, held_for, ends)
     collected, accrued = fees.collect(exchange, day, charged)
-    lines = sorted([*lines, *fees.as_cash(exchange, collected)])
+    lines += fees.as_cash(exchange, collected)
+    lines = _grouped(lines, attrgetter("clearing_member", "account"))
 
     positions = _positions(sheets, sheets.keys() - ending)
     return ClearedDay(
@@ -78,12 +85,21 @@ def _need_a_price(
 
 
 def _positions(sheets: Mapping[Instrument, Sheet], among: Iterable[Instrument]) -> list[Position]:
-    return sorted(
+    positions = [
         Position(account, instrument, held.long, held.short)
-        for instrument in among
-        for account, held in sheets[instrument].holdings.items()
+        for instrument in sorted(among)
+        for account, held in sheets[instrument].holdings().items()
         if held.long or held.short
-    )
+    ]
+    return _grouped(positions, attrgetter("account"))
+
+
+def _grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> list[Row]:
+    """As a stable sort, but it compares only the different keys."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return [row for each in sorted(groups) for row in groups[each]]
 
 
 def opening_state(

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 
-from settlement.domain.clearing.booking import Sheet
 from settlement.domain.clearing.cash import Cash
 from settlement.domain.clearing.inputs import Exchange
 from settlement.domain.clearing.instruments import Account, Instrument
+from settlement.domain.clearing.sheet import Sheet
 from settlement.domain.clearing.state import Fee, FeeKind
 from settlement.domain.money import EUR, Money
 
@@ -21,7 +21,7 @@ def days_held(exchange: Exchange, day: date) -> Counter[str]:
 
 def of_sheet(sheet: Sheet, day: date, held_for: Mapping[str, int], ends: bool) -> Iterator[Fee]:
     product, this_month = sheet.product, f"{day:%Y-%m}"
-    for account, held in sheet.holdings.items():
+    for account, held in sheet.holdings().items():
         gross, on_book = held.long + held.short, held.traded - held.traded_off_book
         traded = on_book * product.fee("transaction", account, day)
         traded += held.traded_off_book * product.fee("transaction", account, day, off_book=True)

@@ -1,13 +1,14 @@
 """The transactions table. A rule that a transaction breaks is no fault of the file."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
+from functools import cache
 from itertools import repeat
 from pathlib import Path
-from typing import get_args
+from typing import cast, get_args
 
-from settlement.domain.clearing.instruments import Instrument
 from settlement.domain.clearing.transactions import Transaction, Type, difference
 from settlement.domain.money import ZERO
 from settlement.intake import limits
@@ -35,7 +36,8 @@ _type = cells.choice({"": "book", **{x: x for x in _TYPES}}, f"Write one of {', 
 _closes = cells.choice(
     {"": False, "o": False, "open": False, "c": True, "close": True}, "Write open or close"
 )
-_PLAIN_IDS = re.compile("[A-Za-z0-9_:/-]*")
+_PLAIN_IDS = re.compile(f"(?:[A-Za-z0-9_:/-]{{1,{cells.LONGEST_ID}}}\n)*+")
+_Priced = tuple[str, str, Decimal]  # a type, a product and a price that come in one row
 _LARGEST_NOTIONAL = Decimal(10) ** 15
 
 
@@ -44,7 +46,8 @@ def read_transactions(path: Path, listed: Listed, findings: Findings) -> list[Tr
         return []
     columns = Columns(table, listed, findings)
     ids, types, instruments = _ids(columns), columns.values("type", _type), columns.instruments()
-    prices = columns.joined(("type", "price"), lambda read: _price(columns, read))
+    priced: set[_Priced] = set()
+    prices = _prices(columns, priced)
     fields: tuple[Sequence[object], ...] = (
         columns.times(),
         ids,
@@ -58,39 +61,51 @@ def read_transactions(path: Path, listed: Listed, findings: Findings) -> list[Tr
         columns.values("seller_effect", _closes),
         columns.values("profile", lambda cell: cells.text(cell).upper()),
         columns.values("underlying_price", lambda x: _optional_amount(columns, x)),
-        columns.joined(("type", "reference"), lambda read: _reference(columns, read)),
+        _references(columns),
     )
-    if not columns.are_sound:
+    if not (columns.are_sound and ids):
         return []
     # Transaction() would run in Python for each row.
     rows = list(map(tuple.__new__, repeat(Transaction), zip(*fields, strict=True)))
-    _check_prices(columns, rows, zip(types, instruments, prices, strict=True))
-    return rows if len(set(ids)) == len(rows) else _unrepeated(columns, rows)
+    _check_prices(columns, rows, priced)
+    # The table has counted its different ids, which are the same ones if none was tidied.
+    different = table.distinct["id"] if ids is table.columns["id"] else set(ids)
+    return rows if len(different) == len(rows) else _unrepeated(columns, rows)
 
 
 def _ids(columns: Columns) -> Sequence[Cell]:
     """Every row has its own, so plain ones are passed in bulk."""
     ids = columns.table.columns["id"]
-    is_plain = _PLAIN_IDS.fullmatch("".join(map(str, ids))) and set(map(type, ids)) == {str}
-    if is_plain and all(ids) and max(map(len, map(str, ids))) <= cells.LONGEST_ID:
-        return ids
+    with suppress(TypeError):  # a workbook has cells that are no text
+        lines = "\n".join(cast(list[str], ids)) + "\n"
+        if lines.count("\n") == len(ids) and _PLAIN_IDS.fullmatch(lines):
+            return ids
     return columns.values("id", cells.identifier)
 
 
-def _type_in(read: Read) -> str:
-    """A type that cannot be read is reported with its own column."""
-    return str(read("type", cells.key))
+def _prices(columns: Columns, seen: set[_Priced]) -> list[Decimal]:
+    """A type or a product that cannot be read is reported with its own column."""
+    key, signed = cache(cells.key), cache(columns.table.numbers.signed)
 
+    def price_of(read: Read) -> Decimal:
+        type, code = read("type", key) or "book", read("product", key).upper()
+        if type == "transfer":
+            return ZERO
+        price: Decimal = read("price", signed)
+        seen.add((type, code, price))
+        return price
 
-def _price(columns: Columns, read: Read) -> Decimal:
-    price: Decimal = (
-        ZERO if _type_in(read) == "transfer" else read("price", columns.table.numbers.signed)
-    )
-    return price
+    return columns.joined(("type", "product", "price"), price_of)
 
 
 def _optional_amount(columns: Columns, cell: Cell) -> Decimal | None:
     return columns.table.numbers.amount(cell) if cells.text(cell) else None
+
+
+def _references(columns: Columns) -> list[str]:
+    if not any(columns.table.distinct.get("reference", ())):
+        return [""] * len(columns.table.lines)
+    return columns.joined(("type", "reference"), lambda read: _reference(columns, read))
 
 
 def _reference(columns: Columns, read: Read) -> str:
@@ -99,39 +114,31 @@ def _reference(columns: Columns, read: Read) -> str:
             return written  # the transaction is refused, since it gives no notional
         return f"{columns.table.numbers.amount(cell, _LARGEST_NOTIONAL).normalize():f}"
 
-    is_an_amount = _type_in(read) in ("efp", "efs")
+    is_an_amount = read("type", cells.key) in ("efp", "efs")
     return str(read("reference", notional if is_an_amount else cells.text))
 
 
-def _check_prices(
-    columns: Columns, rows: Sequence[Transaction], priced: Iterable[tuple[str, Instrument, Decimal]]
-) -> None:
+def _check_prices(columns: Columns, rows: Sequence[Transaction], priced: set[_Priced]) -> None:
     """No entry interval guards the order book's prices, so a lost decimal mark must show here."""
-    listed, exchange = columns.listed, columns.listed.exchange
-    if not rows:
-        return
-    day = exchange.calendar.day_of(max(rows).time)
-    rates = Reference(
-        exchange.rates, day, exchange.settings, listed.confirms_prices, columns.findings
-    )
-    doubtful = {each for each in set(priced) if _is_doubtful(listed, rates, *each)}
+    listed, exchange, findings = columns.listed, columns.listed.exchange, columns.findings
+    day = exchange.calendar.day_of(max(rows[0].time, rows[-1].time))
+    rates = Reference(exchange.rates, day, exchange.settings, listed.confirms_prices, findings)
+    doubtful = {each for each in priced if _is_doubtful(listed, rates, *each)}
     for number, row in enumerate(rows if doubtful else ()):
-        if (row.type, row.instrument, row.price) in doubtful:
-            place, code = columns.table.place(number, "price"), row.instrument.product
+        if (row.type, code := row.instrument.product, row.price) in doubtful:
+            place = columns.table.place(number, "price")
             if listed.products[code].is_a_quote(row.price):
                 rates.check(place, "price", code, row.price, is_loose=True)
             else:
-                columns.findings.fault(place, f"{row.price:f} is no price of {code}", "Correct it")
+                findings.fault(place, f"{row.price:f} is no price of {code}", "Correct it")
 
 
-def _is_doubtful(
-    listed: Listed, rates: Reference, type: str, instrument: Instrument, price: Decimal
-) -> bool:
-    product = listed.products[instrument.product]
-    if type == "transfer" or not product.is_a_quote(price):
-        return type != "transfer"
-    is_an_fx_future = product.code in listed.exchange.settings.listings and not product.is_option
-    return type == "book" and is_an_fx_future and not rates.allows(product.code, price, True)
+def _is_doubtful(listed: Listed, rates: Reference, type: str, code: str, price: Decimal) -> bool:
+    product = listed.products[code]
+    if not product.is_a_quote(price):
+        return True
+    is_an_fx_future = code in listed.exchange.settings.listings and not product.is_option
+    return type == "book" and is_an_fx_future and not rates.allows(code, price, is_loose=True)
 
 
 def _unrepeated(columns: Columns, rows: Sequence[Transaction]) -> list[Transaction]:

@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TextIO
 
 from settlement.intake import limits
 from settlement.intake.faults import Unreadable
-from settlement.intake.tables.grid import split_plain
+from settlement.intake.tables.grid import Grid, split_plain
 from settlement.intake.tables.headers import (
     Batch,
     Header,
@@ -22,6 +23,7 @@ from settlement.intake.tables.text import decode
 
 _SEPARATORS = ",;\t|"
 _BLOCK_CHARACTERS = 4_000  # few enough for their cells to stay in the processor's cache
+LARGE_BYTES, _LARGE_BLOCK_CHARACTERS = 4_000_000, 1_000_000
 _DECLARED = re.compile(rb'"?sep=([,;\t|:^~])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 
 
@@ -56,11 +58,28 @@ def _batches(data: bytes, separator: str, first: int) -> Iterator[Batch]:
         yield from in_batches(_records(data, separator, first=first))
         return
     # Every line is one row and within the limit, so none needs looking at on its own.
-    stream = _from_line(data, first)
-    while block := stream.read(_BLOCK_CHARACTERS) + stream.readline():
-        rows = split_plain(block, separator) or _rows_in(block, separator)
+    for rows in _blocks(_from_line(data, first), separator, len(data) >= LARGE_BYTES):
         yield range(first, first + len(rows)), rows
         first += len(rows)
+
+
+def _blocks(stream: TextIO, separator: str, is_large: bool) -> Iterator[Sequence[Sequence[str]]]:
+    """The header comes in a small block, since a block that has it is read row by row."""
+    size = _BLOCK_CHARACTERS
+    while block := stream.read(size) + stream.readline():
+        if size == _BLOCK_CHARACTERS:
+            yield split_plain(block, separator) or _rows_in(block, separator)
+        elif grid := _split_large(block, separator):
+            yield grid
+        else:
+            yield from _blocks(io.StringIO(block, newline=""), separator, is_large=False)
+        size = _LARGE_BLOCK_CHARACTERS if is_large else size
+
+
+def _split_large(block: str, separator: str) -> Grid | None:
+    from settlement.intake.tables.large_blocks import split_large  # Arrow is slow to load
+
+    return split_large(block, separator)
 
 
 def _rows_in(block: str, separator: str) -> list[list[str]]:

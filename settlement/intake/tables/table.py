@@ -15,7 +15,7 @@ from settlement.intake.tables.cells import Cell
 from settlement.intake.tables.columns import AMOUNTS, COUNTS, DATES, RATES
 from settlement.intake.tables.dates import Dates
 from settlement.intake.tables.delimited import read_delimited
-from settlement.intake.tables.grid import Grid
+from settlement.intake.tables.grid import Coded, Grid
 from settlement.intake.tables.headers import Header, Layout, Record
 from settlement.intake.tables.numbers import Numbers
 from settlement.intake.tables.text import read_bytes, warn_of_code_page
@@ -145,16 +145,17 @@ class _Builder:
             columns = rows.columns if isinstance(rows, Grid) else list(zip(*rows, strict=True))
         except ValueError:
             return None
-        if len(columns) < self._width or any(map(any, columns[self._width :])):
+        seen = [column.distinct if isinstance(column, Coded) else column for column in columns]
+        if len(seen) < self._width or any(map(any, seen[self._width :])):
             return None
-        if not all(all(columns[self._ours[name]]) for name in self._needed):
+        if not all(all(seen[self._ours[name]]) for name in self._needed):
             return None
-        return columns if self._start_as_usual(columns[self._first]) else None
+        return columns if self._start_as_usual(seen[self._first]) else None
 
     def _start_as_usual(self, firsts: Sequence[Cell]) -> bool:
         if self._usual.issuperset(firsts):
             return True
-        if not self._unusual.isdisjoint(map(str.strip, map(str, set(firsts)))):
+        if not self._unusual.isdisjoint(map(str.strip, map(str, firsts))):
             return False
         if len(self._usual) < _REMEMBERED_CELLS:
             self._usual.update(firsts)
@@ -214,6 +215,9 @@ class _Builder:
 
 def _shared(cells: Sequence[Cell], distinct: dict[Cell, Cell]) -> Iterable[Cell]:
     """Each cell as the first that is equal to it, so that a million need the memory of a few."""
+    if isinstance(cells, Coded):
+        shared = list(map(distinct.setdefault, cells.distinct, cells.distinct))
+        return shared if len(shared) == len(cells) else map(shared.__getitem__, cells.codes)
     first = cells[0]
     if first == cells[-1] and cells.count(first) == len(cells):
         return [distinct.setdefault(first, first)] * len(cells)

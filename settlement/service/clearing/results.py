@@ -1,6 +1,7 @@
 """The days that have run, read back as the dry run would have given them."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
 from settlement.domain.clearing.cash import Obligation
 from settlement.domain.clearing.day import ClearedDay
@@ -13,7 +14,8 @@ from settlement.store.tables import ClearingDayRow, DailyCashRow, DailyStatement
 def cleared_days(work: Work) -> Iterator[ClearedDay]:
     for row in work.all(ClearingDayRow, ClearingDayRow.ran_at.is_not(None)):
         figures = days.figures_of(row)
-        statements = work.all(DailyStatementRow, DailyStatementRow.day == row.day)
+        kept = work.all(DailyStatementRow, DailyStatementRow.day == row.day)
+        statements = sorted(kept, key=attrgetter("member"))  # a database has its own alphabet
         cash = (line for x in statements for line in stored.STATEMENT.validate_json(x.content).cash)
         owed = (
             Obligation(x.member, x.currency, x.amount, x.fees, x.value_date, x.due_at)
@@ -24,7 +26,7 @@ def cleared_days(work: Work) -> Iterator[ClearedDay]:
             accepted=row.accepted or 0,
             refusals=figures.refusals,
             marks=figures.marks,
-            cash=sorted(cash),
+            cash=list(cash),
             obligations=sorted(owed),
             fees=figures.fees,
             margins=figures.margins,

@@ -1,0 +1,63 @@
+"""Times `fxsettle clear` on one large day, beside a bare csv and Decimal pass that sums it.
+
+python -m benchmarks.clearing [--trades 1000000] [--rounds 3]
+"""
+
+import argparse
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+
+from benchmarks.books import TRADING_DAY, write_day_of_trades
+from benchmarks.netting import Cost, measure, show_costs, show_targets
+
+BARE_PASS = """
+import csv, sys
+from collections import defaultdict
+from decimal import Decimal
+totals = defaultdict(Decimal)
+with open(sys.argv[1], newline="") as file:
+    rows = csv.reader(file)
+    next(rows)
+    for row in rows:
+        amount = Decimal(row[7]) * Decimal(row[8])
+        totals[row[9], row[10]] -= amount
+        totals[row[12], row[13]] += amount
+"""
+BARE, CLEAR, TENTH, UNTIDY = "csv and Decimal", "clear", "clear, a tenth", "clear, shuffled"
+
+
+def clear(book: Path) -> Cost:
+    period, out = ("--from", TRADING_DAY, "--to", TRADING_DAY), mkdtemp(prefix="out", dir=book)
+    return measure("-m", "settlement", "clear", book, *period, "--out", out)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trades", type=int, default=1_000_000)
+    parser.add_argument("--rounds", type=int, default=3)
+    options, costs = parser.parse_args(), defaultdict(list)
+    with TemporaryDirectory() as folder:
+        large, small, untidy = (Path(folder, name) for name in ("large", "small", "untidy"))
+        # Apart, because a child's peak memory starts from its parent's.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_day_of_trades, large, options.trades).result()
+            pool.submit(write_day_of_trades, small, options.trades // 10).result()
+            pool.submit(write_day_of_trades, untidy, options.trades, True).result()
+        for _ in range(options.rounds):
+            costs[BARE].append(measure("-c", BARE_PASS, large / "transactions.csv"))
+            for name, book in (CLEAR, large), (TENTH, small), (UNTIDY, untidy):
+                costs[name].append(clear(book))
+        positions = len(next(large.glob("out*/positions.csv")).read_bytes().splitlines()) - 1
+    print(f"{options.trades:,} trades leave {positions:,} positions. Best of {options.rounds}.\n")
+    show_costs(best := {name: min(each) for name, each in costs.items()})
+    show_targets(
+        ("clear / bare pass", best[CLEAR].cpu / best[BARE].cpu, 4),
+        ("ten times the trades", best[CLEAR].cpu / best[TENTH].cpu, 12),
+        ("MB", best[CLEAR].megabytes, 1000),
+    )
+
+
+if __name__ == "__main__":
+    main()
