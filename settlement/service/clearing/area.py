@@ -13,6 +13,7 @@ from settlement.service.clearing import (
 from settlement.service.clearing.case_kinds import Kind
 from settlement.service.clearing.days import Step
 from settlement.service.desk.actions import CONFIRM, Action, Part, always
+from settlement.service.desk.holds import Woken
 from settlement.service.engine.steps import Phase, StepKind
 from settlement.service.engine.transaction import Listener, Work
 from settlement.service.payments.defaults import DefaultDeclared
@@ -34,6 +35,14 @@ CLEARING = (
     StepKind(
         Step.DAILY_STATEMENT, "Daily statement", Phase.DEADLINE, statements.send, for_member=True
     ),
+    StepKind(
+        Step.FUNDING_NEED,
+        "Check on daily cash",
+        Phase.CLOSE,
+        lambda work, step: cash.show_funding_need(work),
+        judges=True,
+    ),
+    Listener(Woken, cash.on_woken),
     cash.DailyCash(cash.SOURCE),
     Listener(DefaultDeclared, defaults.on_default),
     Listener(Corrected, _on_corrected),

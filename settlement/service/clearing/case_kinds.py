@@ -14,7 +14,7 @@ class Kind(CaseKind):
     )
     late_transactions = About(
         "Transactions came late",
-        "Find out why the feed was late, and look for them among the next day's refusals.",
+        "Find out why they came only now, and `trace` them after the next run.",
         closed_by_hand=True,
     )
     price_corrected = About(

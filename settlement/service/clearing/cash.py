@@ -19,7 +19,7 @@ from settlement.service.payments import estate, obligations, rail
 from settlement.service.payments.case_kinds import Kind as PaymentKind
 from settlement.service.payments.cases import open_payment_case
 from settlement.service.payments.sources import Break, Source
-from settlement.store.tables import BatchRow, DailyCashRow, PaymentRow, StepRow
+from settlement.store.tables import UNMET_DEBIT, BatchRow, DailyCashRow, PaymentRow, StepRow
 from settlement.wording import listed
 
 SOURCE = "clearing"
@@ -75,6 +75,8 @@ def _pass_on(work: Work, rows: Sequence[DailyCashRow]) -> None:
         purpose=f"daily cash of {first.day}",
     )
     obligations.take(work, obligation)
+    due = f"{obligation.due_at:%H:%M}"
+    work.schedule(days.Step.FUNDING_NEED, obligation.run, first.value_date, first.due_at, due)
     for row in rows:
         row.is_passed_on = True
         fees = Money(row.fees, row.currency)
@@ -118,8 +120,16 @@ class DailyCash(Source):
                 _charge_to_the_estate(work, debit)
         else:
             super().pursue(work, run, member, overdue, withheld)
-        if overdue or (Kind.cash_funding.name, _FUNDING) in work.open_cases:
-            _show_funding_need(work)
+        if overdue:
+            show_funding_need(work)
+
+    def may_ask_for_more(self, work: Work, member: str, value_date: date) -> bool:
+        """After downtime, the missed days' debits come before a credit that was due earlier."""
+        its_cash = (StepRow.name == days.Step.DAILY_CASH) & (StepRow.subject == member)
+        brings_debits = its_cash | (StepRow.name == days.Step.CLEARING)
+        return bool(
+            work.all(StepRow, StepRow.done_at.is_(None), StepRow.due_at <= work.now, brings_debits)
+        )
 
     def owed_by(self, work: Work, member: str) -> list[Money]:
         coming = work.all(DailyCashRow, DailyCashRow.member == member, _WAITING)
@@ -150,16 +160,39 @@ def _charge_to_the_estate(work: Work, debit: PaymentRow) -> None:
     work.record(debit.reference, "debit.charged", reason, member)
     rail.close_if_met(work, debit)
     open_payment_case(work, Kind.default_funding, debit, reason, missing)
+    work.emit(holds.Woken(member))  # its credits of other days were waiting for this debit
 
 
-def _show_funding_need(work: Work) -> None:
-    """The other members are paid on time, so the CCP puts up what the late ones have not paid."""
-    late = [subject for kind, subject in work.open_cases if kind == PaymentKind.debit_unpaid.name]
+def show_funding_need(work: Work) -> None:
+    """The other members are paid on time, so the CCP puts up what has not come in.
+
+    A debit that is held, or has no account, is missing just as one that is refused.
+    """
     ours = select(BatchRow.reference).where(BatchRow.source == SOURCE, BatchRow.closed_at.is_(None))
-    debits = work.all(PaymentRow, PaymentRow.reference.in_(late), PaymentRow.batch.in_(ours))
+    due = ours.where(BatchRow.due_at <= work.heard_until)
+    debits = [
+        debit
+        for debit in work.all(PaymentRow, UNMET_DEBIT, PaymentRow.batch.in_(due))
+        if (PaymentKind.debit_unpaid.name, debit.reference) in work.open_cases
+        or holds.is_blocked(work, debit.member)
+        or (PaymentKind.no_account.name, debit.reference) in work.open_cases
+    ]
     if not (need := net_by_currency(debit.outstanding for debit in debits)):
         resolve(work, Kind.cash_funding, _FUNDING, "no debit of daily cash is overdue")
         return
     members = listed(sorted({debit.member for debit in debits}))
     reason = f"the other members are paid, while {listed(need)} is overdue from {members}"
     open_case(work, Kind.cash_funding, _FUNDING, reason, amounts=need)
+
+
+def wake_waiting_credits(work: Work) -> None:
+    """They may have been waiting for a day's run, which can end without any cash for them."""
+    waiting = PaymentRow.sent_at.is_(None), PaymentRow.closed_at.is_(None)
+    members = select(PaymentRow.member).where(*waiting, PaymentRow.due_at <= work.now).distinct()
+    for member in sorted(work.session.scalars(members)):
+        work.emit(holds.Woken(member))
+
+
+def on_woken(work: Work, woken: holds.Woken) -> None:
+    if (Kind.cash_funding.name, _FUNDING) in work.open_cases:
+        show_funding_need(work)

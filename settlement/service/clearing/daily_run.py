@@ -38,6 +38,7 @@ class _Packed(NamedTuple):
 
 def run_when_due(work: Work, step: StepRow) -> None:
     day = days.next_day(work)
+    cash.wake_waiting_credits(work)
     if step.day != day or days.exchange_of(work).run_time(day) > work.heard_until:
         # A closing day or a setting has moved the run since this step was planned.
         for kind in (Kind.day_not_final, Kind.day_stopped) if step.day != day else ():

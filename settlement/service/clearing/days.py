@@ -22,6 +22,7 @@ class Step(StrEnum):
     HAND_OVER = "hand_over"
     DAILY_STATEMENT = "daily_statement"
     DAILY_CASH = "daily_cash"
+    FUNDING_NEED = "funding_need"
 
 
 def setup_row(work: Work) -> ClearingSetupRow | None:

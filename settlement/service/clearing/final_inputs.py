@@ -51,7 +51,7 @@ def why_not(work: Work, day: date) -> str:
         return "sign_off is set, and two operators have not confirmed its inputs"
     close = close_of(work, day)
     if not row.transactions_at:
-        return "no transactions table has been loaded for it; one without rows will do"
+        return "its transactions have not been loaded; if it had none, load a table without rows"
     for what, loaded_at in ("transactions", row.transactions_at), ("prices", row.prices_at):
         if loaded_at and loaded_at <= close:
             again = f"must be loaded again after {work.when(close)}"

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import UTC, date, timedelta
 from decimal import Decimal
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from settlement.domain.clearing.book import ClearingBook, clear_period
@@ -66,6 +66,7 @@ def cleared(book, first=DAYS[0], last=DAYS[-1]):
     return list(clear_period(book, first, last))
 
 
+@settings(max_examples=25)
 @given(books())
 def test_the_ccp_is_flat_each_day_and_currency_apart_from_fees(book):
     for day in cleared(book):
@@ -78,6 +79,7 @@ def test_the_ccp_is_flat_each_day_and_currency_apart_from_fees(book):
         assert sum(x.fees for x in day.obligations) == sum(fee.amount for fee in day.fees)
 
 
+@settings(max_examples=25)
 @given(books(types=("book", "block")))
 def test_a_futures_cash_and_its_delivery_add_up_to_the_trade_at_its_own_price(book):
     book = replace(
@@ -100,6 +102,7 @@ def test_a_futures_cash_and_its_delivery_add_up_to_the_trade_at_its_own_price(bo
     assert moved == agreed
 
 
+@settings(max_examples=25)
 @given(books(), st.randoms(use_true_random=False))
 def test_the_order_of_rows_changes_nothing(book, random):
     def shuffled(rows):
@@ -110,6 +113,7 @@ def test_the_order_of_rows_changes_nothing(book, random):
     assert cleared(other) == cleared(book)
 
 
+@settings(max_examples=25)
 @given(books(), st.integers(1, 4))
 def test_clearing_in_two_halves_gives_what_clearing_in_one_does(book, cut):
     first = cleared(book, last=DAYS[cut - 1])

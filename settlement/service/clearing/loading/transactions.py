@@ -1,11 +1,15 @@
 """Loading transactions. Each counts once, however often it is loaded."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
+from itertools import pairwise
+from operator import attrgetter
 
 from sqlalchemy import select
 
+from settlement.domain.clearing.book import ClearingBook
 from settlement.domain.clearing.transactions import Transaction, difference
 from settlement.service.clearing import days
 from settlement.service.clearing.case_kinds import Kind
@@ -20,37 +24,58 @@ _AT_ONCE = 10_000
 _INSTANT = timedelta(microseconds=1)
 
 
-def take(work: Work, transactions: Sequence[Transaction], packed: Mapping[str, str]) -> list[str]:
+def take(work: Work, book: ClearingBook, packed: Mapping[str, str]) -> list[str]:
     """`packed` has each as it is stored, by its id. Returns what changed."""
     exchange, eve, last = days.exchange_of(work), days.opening(work), days.latest(work)
     assert eve and eve.booked_until and last.booked_until
+    new = list(_unknown(work, book.in_order, packed))
+    early, late, timely = _split(new, eve.booked_until, last.booked_until)
     # Before the first run, the eve's own transactions may be needed to work out its prices.
-    start = (
-        eve.booked_until
-        if last.ran_at
-        else exchange.run_time(exchange.calendar.add_days(eve.day, -1))
-    )
-    new, late, early = Counter[str](), list[str](), 0
-    for each in _unknown(work, transactions, packed):
-        early += each.time <= eve.booked_until
-        if each.time <= start:
-            continue
-        is_late = bool(last.ran_at) and each.time <= last.booked_until
-        work.append(
-            TransactionRow,
-            id=each.id,
-            booked_at=last.booked_until + _INSTANT if is_late else each.time,
-            loaded_at=work.now,
-            content=packed[each.id],
-        )
-        late += [each.id] * is_late
-        new[each.type] += each.time > eve.booked_until
+    before_the_eve = exchange.run_time(exchange.calendar.add_days(eve.day, -1))
+    of_eve = [] if last.ran_at else _split(early, before_the_eve)[1]
+    for each in (*of_eve, *timely):
+        _store(work, each.id, each.time, packed)
+    for each in late:
+        _store(work, each.id, last.booked_until + _INSTANT, packed)
     work.flush()
-    kinds = ", ".join(f"{number:,} {type}" for type, number in (+new).most_common())
-    told = [f"{count(new.total(), 'new transaction')}: {kinds}"] if kinds else []
+    told = list(_tell_of_new(work, [*late, *timely]))
+    if late:
+        day = days.next_day(work)
+        told.append(_case(work, late, f"too late for a day that has run, so booked with {day}"))
     if early:
-        told.append(f"not cleared, as part of the opening positions: {count(early, 'transaction')}")
-    return [*told, *_tell_of_late(work, late)]
+        what = f"not cleared, since the opening positions have all up to {eve.day}"
+        # A whole book may well go back further, but a day's table should not.
+        is_odd = last.ran_at and not book.reference_data
+        told.append(_case(work, early, what) if is_odd else f"{what}: {_named(early)}")
+    return told
+
+
+def _split(in_order: Sequence[Transaction], *ends: datetime) -> list[Sequence[Transaction]]:
+    cuts = (bisect_right(in_order, end, key=attrgetter("time")) for end in ends)
+    return [in_order[start:stop] for start, stop in pairwise((0, *cuts, len(in_order)))]
+
+
+def _store(work: Work, id: str, booked_at: datetime, packed: Mapping[str, str]) -> None:
+    work.append(TransactionRow, id=id, booked_at=booked_at, loaded_at=work.now, content=packed[id])
+
+
+def _tell_of_new(work: Work, new: Sequence[Transaction]) -> Iterator[str]:
+    if types := Counter(each.type for each in new).most_common():
+        kinds = ", ".join(f"{number:,} {type}" for type, number in types)
+        yield f"{count(len(new), 'new transaction')}: {kinds}"
+    if ahead := _split(new, work.now)[1]:
+        latest = f"{ahead[-1].time.astimezone(work.zone):%Y-%m-%d %H:%M}"
+        yield f"still to happen, the last at {latest}, so check the times: {_named(ahead)}"
+
+
+def _named(transactions: Sequence[Transaction]) -> str:
+    return f"{count(len(transactions), 'transaction')} ({some([x.id for x in transactions], 10)})"
+
+
+def _case(work: Work, transactions: Sequence[Transaction], what: str) -> str:
+    reason, day = f"{what}: {_named(transactions)}", str(days.next_day(work))
+    open_case(work, Kind.late_transactions, transactions[0].id, reason, run=day)
+    return reason
 
 
 def _unknown(
@@ -74,12 +99,3 @@ def _check_is_the_same(old: Transaction, new: Transaction) -> None:
             f"the transaction {old.id} was loaded before, with {difference(old, new)}",
             "Give a correction an id of its own, and `withdraw` or reverse the first",
         )
-
-
-def _tell_of_late(work: Work, late: Sequence[str]) -> Iterator[str]:
-    if late:
-        day = days.next_day(work)
-        which = f"{count(len(late), 'transaction')} ({some(late, 10)})"
-        reason = f"too late for a day that has run, so checked and booked with {day}: {which}"
-        open_case(work, Kind.late_transactions, f"{day} {late[0]}", reason, run=str(day))
-        yield reason
