@@ -1,11 +1,15 @@
 """Times `fxsettle clear` on one large day, beside a bare csv and Decimal pass that sums it.
 
-python -m benchmarks.clearing [--trades 1000000] [--rounds 3]
+python -m benchmarks.clearing [--trades 1000000] [--rounds 3] [--service]
+
+With --service it runs that day in the service on PostgreSQL instead, and times the writers' lock.
 """
 
 import argparse
+import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
@@ -33,11 +37,39 @@ def clear(book: Path) -> Cost:
     return measure("-m", "settlement", "clear", book, *period, "--out", out)
 
 
+def in_the_service(trades: int) -> None:
+    # Only here, so that the timed commands do not inherit their memory.
+    from benchmarks.scale import timing_turns
+    from benchmarks.servers import DATABASE
+    from settlement.cli import collect_garbage_seldom
+    from settlement.intake.clearing import read_clearing_book
+    from settlement.rehearsal import rehearse
+    from settlement.rehearsal.daily_feed import DailyFeed
+
+    collect_garbage_seldom()
+    with TemporaryDirectory() as folder:
+        write_day_of_trades(Path(folder), trades)
+        book, day = read_clearing_book(Path(folder)).book, date.fromisoformat(TRADING_DAY)
+    feed, turns = DailyFeed(book, day, day), dict[str, tuple[float, float]]()
+    with timing_turns(turns), rehearse(feed.static_data, database=DATABASE, feed=feed) as stage:
+        run = book.exchange.run_time(day)
+        for what, until in ("load", run - timedelta(minutes=1)), ("run and messages", run):
+            started = time.perf_counter()
+            stage.run_to(until)
+            print(f"{what:28}{time.perf_counter() - started:8.1f} s")
+    for doing, (seconds, _) in sorted(turns.items(), key=lambda each: -each[1][0])[:3]:
+        print(f"{'lock: ' + doing:28}{seconds:8.1f} s")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trades", type=int, default=1_000_000)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--service", action="store_true")
     options, costs = parser.parse_args(), defaultdict(list)
+    if options.service:
+        in_the_service(options.trades)
+        return
     with TemporaryDirectory() as folder:
         large, small, untidy = (Path(folder, name) for name in ("large", "small", "untidy"))
         # Apart, because a child's peak memory starts from its parent's.

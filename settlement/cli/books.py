@@ -14,8 +14,7 @@ import typer
 
 from settlement.cli.options import checked_month
 from settlement.cli.progress import progress
-from settlement.domain.clearing.book import ClearingBook
-from settlement.domain.clearing.inputs import Exchange
+from settlement.domain.clearing.book import ClearingBook, SoFar
 from settlement.domain.fx.book import Book
 from settlement.intake import BookError, Fault, read_book
 from settlement.intake.book import no_collections
@@ -47,7 +46,7 @@ def open_book(
     return loaded.book
 
 
-def open_clearing_book(folder: Path, known: Exchange | None, confirm_prices: bool) -> ClearingBook:
+def open_clearing_book(folder: Path, known: SoFar | None, confirm_prices: bool) -> ClearingBook:
     """Prints the book's warnings to standard error."""
     with no_collections():
         loaded = read_clearing_book(folder, known, confirm_prices=confirm_prices)

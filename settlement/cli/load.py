@@ -18,7 +18,7 @@ from settlement.cli.status import next_clearing
 from settlement.cli.text import table
 from settlement.console.access import tokens
 from settlement.console.views.reference import ReferenceRecord, records
-from settlement.domain.clearing.inputs import Exchange
+from settlement.domain.clearing.book import SoFar
 from settlement.errors import SettlementError
 from settlement.intake import read_reference_data
 from settlement.intake.clearing import is_for_clearing, is_for_one_month
@@ -62,7 +62,7 @@ def load(
         _load_reference_data(folder, deployment)
         return
     if first or not (expiry or is_for_one_month(folder)):
-        known = _exchange_in(deployment)
+        known = _cleared_so_far(deployment)
         if first or known or is_for_clearing(folder):
             _load_days(folder, known, first and first.date(), deployment, confirm_prices)
             return
@@ -76,15 +76,15 @@ def load(
                 _tell_next(work, book.month)
 
 
-def _exchange_in(deployment: Deployment) -> Exchange | None:
+def _cleared_so_far(deployment: Deployment) -> SoFar | None:
     with suppress(NoSettlementData), open_service(deployment) as service:
-        return service.exchange()
+        return service.cleared_so_far()
     return None
 
 
 def _load_days(
     folder: Path,
-    known: Exchange | None,
+    known: SoFar | None,
     first: date | None,
     deployment: Deployment,
     confirm_prices: bool,

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 
 from settlement.bus.base import Bus
 from settlement.clock import Clock
-from settlement.domain.clearing.book import ClearingBook
-from settlement.domain.clearing.inputs import Exchange
+from settlement.domain.clearing.book import ClearingBook, SoFar
 from settlement.domain.fx.book import Book
 from settlement.domain.reference_data import ReferenceData
 from settlement.service.actions import ACTIONS
 from settlement.service.areas import REGISTRY
 from settlement.service.clearing import days, hand_over
-from settlement.service.clearing import loading as clearing
+from settlement.service.clearing.loading import load as clearing
 from settlement.service.delivery import loading
 from settlement.service.desk.requests import Desk
 from settlement.service.desk.watchdog import Watchdog
@@ -50,13 +49,15 @@ class Service(Engine):
 
         `covers` are days for which its transactions are complete, though it has no row of them.
         """
-        offer = clearing.Offer(book, first, covers)
-        return self.perform(lambda work: clearing.load(work, offer), by)
+        return clearing.load(self, book, by, first, covers)
 
-    def exchange(self) -> Exchange | None:
-        """What a day's tables are read against. None until daily clearing has begun."""
+    def cleared_so_far(self) -> SoFar | None:
+        """None until daily clearing has begun."""
         with self.look() as work:
-            return days.exchange_of(work, with_rates=True) if days.setup_row(work) else None
+            if not days.setup_row(work):
+                return None
+            marks = days.figures_of(days.latest(work)).marks
+            return SoFar(days.exchange_of(work, with_rates=True), marks)
 
     def load_reference_data(self, data: ReferenceData, by: str) -> str:
         with self.begin(by) as work:

@@ -62,5 +62,5 @@ class ClearingDays(Expiry):
             return super()._load(folder, month)
         service = self.stage.service
         return service.load_clearing(
-            read_clearing_book(folder, service.exchange()).book, OPERATORS[0]
+            read_clearing_book(folder, service.cleared_so_far()).book, OPERATORS[0]
         )

@@ -183,10 +183,10 @@ def test_the_demo_tells_a_week_and_trace_leads_from_a_trade_to_the_money(tmp_pat
     traced = " ".join(run("trace", "T6", *database).split())
     # 15 contracts bought at 1.09910 and marked at 1.09895.
     assert "CEDZH P1 -225 9,975 CEDZH 10,200" in traced
-    assert "CEDZH-261117-V1-CUSD credit USD 10,200 paid" in traced
+    assert "CEDZH-261117-VUSD-CUSD credit USD 10,200 paid" in traced
     assert "Refused: below_minimum" in run("trace", "T3", *database)
     assert "FCEU 2026-12 variation USD -225" in " ".join(
-        run("trace", "ALDFR-261117-V1-DUSD", *database).split()
+        run("trace", "ALDFR-261117-VUSD-DUSD", *database).split()
     )
     run("report", "DS001", "--date", "2026-11-13", "--csv", "--out", tmp_path, *database)
     assert rows(tmp_path / "00RPTDS001ELMPA20261113.csv")[-1]["refusalCod"] == "below_minimum"

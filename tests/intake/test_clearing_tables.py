@@ -134,6 +134,15 @@ def test_prices_of_other_products_are_left_out_with_a_warning(tmp_path):
     assert ["no contract is called FDAX" in str(each) for each in loaded.warnings] == [True]
 
 
+def test_a_given_price_that_the_closing_quotes_contradict_draws_a_warning(tmp_path):
+    quotes = ["2026-11-12 17:00,FCEU,,1.1,1.1", "2026-11-13 17:00,FCEU,,1.1,1.1"]
+    write_book(
+        tmp_path, settlement_prices=prices("FCEU,2026-11", d12="1.1", d13="1.11"), quotes=quotes
+    )
+    (warning,) = read_clearing_book(tmp_path).warnings
+    assert warning.line == 3 and "given as 1.11000, but" in warning.problem
+
+
 def test_a_contract_in_another_currency_takes_its_holidays_from_the_settings(tmp_path):
     write_book(tmp_path, (), "[calendar.closed]\nSEK = []", contracts=["FIDX,future,SEK,10,1,,"])
     assert read_clearing_book(tmp_path).book.exchange.contracts[0].currency == "SEK"

@@ -6,15 +6,23 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
 from operator import attrgetter
+from typing import NamedTuple
 
 from settlement.domain.clearing.day import ClearedDay, clear_day, opening_state
 from settlement.domain.clearing.inputs import Day, Exchange, Market
-from settlement.domain.clearing.state import Fee, Position
+from settlement.domain.clearing.state import Fee, Mark, Position
 from settlement.domain.clearing.transactions import Transaction
 from settlement.domain.fx.book import ExerciseRequest, Threshold
 from settlement.domain.reference_data import ReferenceData
 
 _TIME = attrgetter("time")
+
+
+class SoFar(NamedTuple):
+    """What a day's tables are read against, when they come on their own."""
+
+    exchange: Exchange
+    marks: Sequence[Mark]  # of the last day that has run
 
 
 @dataclass(frozen=True)

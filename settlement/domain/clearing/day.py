@@ -15,6 +15,7 @@ from settlement.domain.clearing.inputs import Day, Exchange, Market
 from settlement.domain.clearing.instruments import Instrument
 from settlement.domain.clearing.margin import Margin, margins
 from settlement.domain.clearing.prices import DayStopped, Prices
+from settlement.domain.clearing.product import Product
 from settlement.domain.clearing.sheet import Sheet
 from settlement.domain.clearing.state import Fee, Mark, Position, State
 from settlement.domain.clearing.transactions import Refusal
@@ -48,8 +49,10 @@ def clear_day(exchange: Exchange, before: State, inputs: Day) -> ClearedDay:
         raise DayStopped(f"{day} cannot be cleared after {before.day}")
     yesterday = Prices(products, before.day, inputs.yesterdays_market, marks=before.marks)
     blotter = Blotter(exchange, products, before.positions, yesterday, inputs)
-    sheets, prices = blotter.sheets, Prices(products, day, inputs.market, blotter.book_trades)
-    ending = {each for each, sheet in sheets.items() if sheet.product.last_day(each.month) <= day}
+    # A closing day can move a last day onto one that has run. Its mark was then the final price.
+    over = (x for x in before.marks if _last_day(products, x.instrument) < day)
+    sheets, prices = blotter.sheets, Prices(products, day, inputs.market, blotter.book_trades, over)
+    ending = {each for each in sheets if _last_day(products, each) <= day}
     marks = prices.demand(_need_a_price(sheets, ending), f"{day} is not cleared")
 
     lines, charged, held_for = list[Cash](), [*before.fees], fees.days_held(exchange, day)
@@ -72,6 +75,10 @@ def clear_day(exchange: Exchange, before: State, inputs: Day) -> ClearedDay:
         fees=collected,
         margins=sorted(margins(exchange, products, positions, prices)),
     )
+
+
+def _last_day(products: Mapping[str, Product], instrument: Instrument) -> date:
+    return products[instrument.product].last_day(instrument.month)
 
 
 def _need_a_price(
@@ -122,7 +129,7 @@ def opening_state(
 
 def check_opening(exchange: Exchange, positions: Iterable[Position], eve: date) -> None:
     products, held = products_of(exchange), sorted({each.instrument for each in positions})
-    if over := [str(x) for x in held if products[x.product].last_day(x.month) <= eve]:
+    if over := [str(x) for x in held if _last_day(products, x) <= eve]:
         raise DayStopped(
             f"the positions are taken to be those of {eve}, but {some(over)} had ended by then: "
             "begin on an earlier day, or give the positions before this one"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from settlement.domain.clearing.book import ClearingBook
+from settlement.domain.clearing.book import ClearingBook, SoFar
 from settlement.domain.clearing.families import NAMES
 from settlement.domain.clearing.inputs import Exchange
 from settlement.domain.reference_data import ReferenceData
@@ -45,7 +45,7 @@ def is_for_one_month(folder: Path) -> bool:
 
 
 def read_clearing_book(
-    folder: Path, known: Exchange | None = None, *, confirm_prices: bool = False
+    folder: Path, known: SoFar | None = None, *, confirm_prices: bool = False
 ) -> LoadedClearing:
     """The book, or a BookError with all of its faults.
 
@@ -54,8 +54,10 @@ def read_clearing_book(
     findings = Findings()
     files = Folder(folder, findings, for_clearing=True)
     with no_collections():
-        listed, reference = _standing_data(files, known, confirm_prices, findings)
-        book = _tables(files, listed, findings)
+        listed, reference = _standing_data(
+            files, known.exchange if known else None, confirm_prices, findings
+        )
+        book = _tables(files, replace(listed, marks=known.marks if known else ()), findings)
     files.warn_of_strangers()
     if files.holds("prices"):
         problem = "this file is not read: daily clearing needs to know each price's day and month"

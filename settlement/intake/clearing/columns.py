@@ -11,6 +11,7 @@ from settlement.domain.clearing.families import products_of
 from settlement.domain.clearing.inputs import Exchange
 from settlement.domain.clearing.instruments import Account, Instrument
 from settlement.domain.clearing.product import Product
+from settlement.domain.clearing.state import Mark
 from settlement.domain.fx.prices import quoted_strike
 from settlement.intake.faults import Findings, Unreadable
 from settlement.intake.limits import LISTED_FAULTS
@@ -32,6 +33,7 @@ class Listed:
     known: Known
     unusable: Mapping[str, str]  # why a product that the contracts name cannot be cleared
     confirms_prices: bool
+    marks: Sequence[Mark] = ()  # of the last day that has run
 
     @cached_property
     def products(self) -> dict[str, Product]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
@@ -25,6 +26,7 @@ from settlement.wording import some
 _PRICES = Layout(("date", "product", "expiry", "price"), ("put_call", "strike"))
 _TRADES = Layout(("time", "product", "price", "quantity"), ("expiry",))
 _QUOTES = Layout(("time", "product", "bid", "ask"), ("expiry",))
+_JUMP = 5  # half of what a slip of one digit makes
 Row = TypeVar("Row")
 
 
@@ -33,9 +35,12 @@ def read_markets(folder: Folder, listed: Listed, findings: Findings) -> dict[dat
     prices = _by_day(reader.prices(folder.optional("settlement_prices")))
     trades = _by_day(reader.trades(folder.optional("trades")))
     quotes = _by_day(reader.quotes(folder.optional("quotes")))
-    return {
-        day: Market(prices[day], trades[day], quotes[day]) for day in {*prices, *trades, *quotes}
-    }
+    every_day = sorted({*prices, *trades, *quotes})
+    markets = {day: Market(prices[day], trades[day], quotes[day]) for day in every_day}
+    for day, market in markets.items() if findings.clean else ():
+        reader.warn_of_contradictions(day, market)
+        reader.check_for_jumps(day, market)
+    return markets
 
 
 def _by_day(rows: Iterator[tuple[date, Row]]) -> defaultdict[date, list[Row]]:
@@ -49,6 +54,8 @@ class _Reader:
     def __init__(self, listed: Listed, findings: Findings) -> None:
         self._listed, self._findings, self._exchange = listed, findings, listed.exchange
         exchange, confirmed = listed.exchange, listed.confirms_prices
+        self._places: dict[tuple[date, Instrument], Place] = {}  # of the given prices
+        self._latest = {mark.instrument: mark.quote for mark in listed.marks}
         self._rates_on = cache(
             lambda day: Reference(exchange.rates, day, exchange.settings, confirmed, findings)
         )
@@ -63,11 +70,40 @@ class _Reader:
         for row, key in enumerate(zip(days, instruments, strict=True) if columns.are_sound else ()):
             (day, instrument), earlier = key, first.setdefault(key, row)
             if earlier == row:
-                price = self._checked(table.place(row, "price"), day, instrument, prices[row])
-                yield day, GivenPrice(instrument, price)
+                place = self._places[key] = table.place(row, "price")
+                yield day, GivenPrice(instrument, self._checked(place, *key, prices[row]))
             elif prices[earlier] != prices[row]:
                 problem = f"{instrument} has another price of {day} on line {table.lines[earlier]}"
                 self._findings.fault(table.place(row, "price"), problem, "Keep one of the two")
+
+    def warn_of_contradictions(self, day: date, market: Market) -> None:
+        seen = replace(market, prices=())
+        traded = {x.instrument for x in market.trades} | {x.instrument for x in market.quotes}
+        for instrument in traded:
+            product, given = self._listed.products[instrument.product], market.given.get(instrument)
+            closing = given and product.settlement_quote(instrument, day, seen, lambda _: ())
+            if closing and closing != given:
+                self._findings.warn(
+                    self._places[day, instrument],
+                    f"the price of {instrument} is given as {given}, "
+                    f"but that day's closing trades or quotes give {closing}",
+                    "The given price is used: check that it is that day's",
+                )
+
+    def check_for_jumps(self, day: date, market: Market) -> None:
+        """Day by day. No reference rate shows a lost decimal mark in a future that is not FX."""
+        for instrument, price in market.prices:
+            before, self._latest[instrument] = self._latest.get(instrument, price), price
+            if instrument.product in self._exchange.settings.listings or before <= 0 or price < 0:
+                continue
+            if not before / _JUMP < price < before * _JUMP:
+                place = self._places[day, instrument]
+                problem = f"the price of {instrument} jumps from {before:f} to {price:f}"
+                if self._listed.confirms_prices or not price:
+                    self._findings.warn(place, problem, "It is used as it is")
+                else:
+                    remedy = "Correct it, or confirm it with --confirm-prices"
+                    self._findings.fault(place, problem, remedy)
 
     def _of_listed_products(self, path: Path | None) -> Columns | None:
         """An exchange's price list has products that we do not clear."""

@@ -17,8 +17,8 @@ class Kind(CaseKind):
         "Find out why they came only now, and `trace` them after the next run.",
         closed_by_hand=True,
     )
-    price_corrected = About(
-        "Price corrected too late",
+    price_in_doubt = About(
+        "Price in doubt has been used",
         "No money moves by itself. Work out the difference, and agree it with the members.",
         urgent=True,
         closed_by_hand=True,

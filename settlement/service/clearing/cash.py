@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from itertools import groupby
-from operator import attrgetter
 
 from sqlalchemy import ColumnElement, select
 
@@ -33,54 +31,51 @@ def keep(work: Work, day: date, owed: Iterable[Obligation]) -> None:
     A debit in a currency that is closed for days then holds up no credit in another meanwhile.
     """
     exchange = days.exchange_of(work)
-    for member, its in groupby(owed, attrgetter("clearing_member")):
-        own = [each for each in its if each.amount or each.fees]
-        times = sorted({each.due_at for each in own})
-        for each in own:
+    for member, currency, amount, fees, value_date, due_at in owed:
+        if amount or fees:
             work.append(
                 DailyCashRow,
                 day=day,
                 member=member,
-                currency=each.currency,
-                amount=each.amount,
-                fees=each.fees,
-                value_date=each.value_date,
-                due_at=each.due_at,
-                batch=f"{member}-{day:%y%m%d}-V{times.index(each.due_at) + 1}",
+                currency=currency,
+                amount=amount,
+                fees=fees,
+                value_date=value_date,
+                due_at=due_at,
+                # It depends on nothing else, so a day that runs again after a restore repeats it.
+                batch=f"{member}-{day:%y%m%d}-V{currency}",
                 is_passed_on=False,
             )
-            eve = exchange.run_time(exchange.calendar.add_days(each.value_date, -1))
-            work.schedule(days.Step.DAILY_CASH, str(day), each.value_date, eve, member)
+            eve = exchange.run_time(exchange.calendar.add_days(value_date, -1))
+            work.schedule(days.Step.DAILY_CASH, str(day), value_date, eve, member)
 
 
 def pass_on(work: Work, step: StepRow) -> None:
     """Of every day at once, so that payments know a member's debits before they pay it."""
     due = DailyCashRow.member == step.subject, _WAITING, DailyCashRow.value_date <= step.day
-    rows = sorted(work.all(DailyCashRow, *due), key=attrgetter("batch"))
-    for _, of_batch in groupby(rows, attrgetter("batch")):
-        _pass_on(work, list(of_batch))
+    for row in work.all(DailyCashRow, *due):
+        _pass_on(work, row)
 
 
-def _pass_on(work: Work, rows: Sequence[DailyCashRow]) -> None:
-    first = rows[0]
+def _pass_on(work: Work, row: DailyCashRow) -> None:
+    run, due_at = str(row.day), row.due_at.astimezone(work.zone)
     obligation = obligations.Obligation(
-        reference=first.batch,
+        reference=row.batch,
         source=SOURCE,
-        run=str(first.day),
-        member=first.member,
-        value_date=first.value_date,
-        amounts=[row.money for row in rows],
-        due_at=first.due_at.astimezone(work.zone),
-        credits_from=first.due_at.astimezone(work.zone),
-        purpose=f"daily cash of {first.day}",
+        run=run,
+        member=row.member,
+        value_date=row.value_date,
+        amounts=[row.money],
+        due_at=due_at,
+        credits_from=due_at,
+        purpose=f"daily cash of {row.day}",
     )
     obligations.take(work, obligation)
-    due = f"{obligation.due_at:%H:%M}"
-    work.schedule(days.Step.FUNDING_NEED, obligation.run, first.value_date, first.due_at, due)
-    for row in rows:
-        row.is_passed_on = True
-        fees = Money(row.fees, row.currency)
-        work.post(row.batch, row.value_date, ledger.CLEARING, ledger.FEES, fees)
+    row.is_passed_on = True
+    work.post(
+        row.batch, row.value_date, ledger.CLEARING, ledger.FEES, Money(row.fees, row.currency)
+    )
+    work.schedule(days.Step.FUNDING_NEED, run, row.value_date, due_at, f"{due_at:%H:%M}")
 
 
 def payment_reference(row: DailyCashRow) -> str:

@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, select
 
 from settlement.domain.clearing.cash import Obligation
 from settlement.domain.clearing.day import ClearedDay, clear_day, opening_state
+from settlement.domain.clearing.families import products_of
 from settlement.domain.clearing.inputs import Day, Exchange
 from settlement.domain.clearing.margin import Margin
 from settlement.domain.clearing.statement import statements
@@ -34,6 +35,7 @@ class _Packed(NamedTuple):
     obligations: Sequence[Obligation]
     accepted: int
     refusals: list[str]
+    overdue: list[str]  # what has ended after its last day
 
 
 def run_when_due(work: Work, step: StepRow) -> None:
@@ -104,7 +106,8 @@ def _gather(
 
 
 def _pack(exchange: Exchange, cleared: ClearedDay, margins_before: Sequence[Margin]) -> _Packed:
-    state = cleared.state
+    state, products = cleared.state, products_of(exchange)
+    ended = sorted({position.instrument for position in state.ended})
     figures = stored.Figures(
         state.marks,
         cleared.marks,
@@ -124,6 +127,7 @@ def _pack(exchange: Exchange, cleared: ClearedDay, margins_before: Sequence[Marg
         cleared.obligations,
         cleared.accepted,
         [f"{each.transaction.id} ({each.reason})" for each in cleared.refusals],
+        [str(each) for each in ended if products[each.product].last_day(each.month) < state.day],
     )
 
 
@@ -139,6 +143,10 @@ def _fix(work: Work, day: date, packed: _Packed) -> None:
         run, "day.cleared", f"{day}: {count(row.accepted, 'transaction')} booked, {refused}"
     )
     work.announce("day.cleared", run, day=day, accepted=row.accepted, refused=row.refused)
+    if packed.overdue:
+        moved = "a closing day has moved the last day onto one that had run"
+        reason = f"{moved}, so that day's price is the final one of {some(packed.overdue, 10)}"
+        open_case(work, Kind.price_in_doubt, run, reason, run=run)
     cash.keep(work, day, packed.obligations)
     for member, content in packed.statements.items():
         work.append(DailyStatementRow, day=day, member=member, content=content)

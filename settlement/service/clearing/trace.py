@@ -94,7 +94,7 @@ def _side(work: Work, trade: Transaction, day: date, account: Account, own: Mone
 
 def cash_behind(work: Work, batch: str) -> list[Cash]:
     """Empty unless the batch is one of daily cash."""
-    rows = work.all(DailyCashRow, DailyCashRow.batch == batch)
-    statement = days.statement_of(work, rows[0].day, rows[0].member) if rows else None
-    currencies = {row.currency for row in rows}
-    return [line for line in statement.cash if line.currency in currencies] if statement else []
+    for row in work.all(DailyCashRow, DailyCashRow.batch == batch):
+        if statement := days.statement_of(work, row.day, row.member):
+            return [line for line in statement.cash if line.currency == row.currency]
+    return []

@@ -50,7 +50,7 @@ def why_not(work: Work, month: str) -> str:
         return ""
     if terms.settings.sign_off:
         return "sign_off is set, and two operators have not confirmed this book"
-    if expiry.cleared_on or loaded_after_the_close(work, month):
+    if loaded_after_the_close(work, month):
         return ""
     loaded, close = work.when(expiry.loaded_at), work.when(_close(work, month))
     return f"it was last loaded on {loaded}, and must be loaded again after {close}"

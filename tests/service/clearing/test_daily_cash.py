@@ -33,7 +33,10 @@ def test_debits_come_first_and_everything_reconciles(week, broker_url, postgres_
     run = week(12, broker=broker_url, database=postgres_url, **BIRLO_GAINS)
     run.finish()
     credit, debit = sorted(run.payments("BIRLO"), key=lambda payment: payment.direction)
-    assert (debit.reference, credit.reference) == ("BIRLO-261112-V1-DUSD", "BIRLO-261112-V2-CCHF")
+    assert (debit.reference, credit.reference) == (
+        "BIRLO-261112-VUSD-DUSD",
+        "BIRLO-261112-VCHF-CCHF",
+    )
     assert [f"{x.due_at.astimezone(run.now.tzinfo):%d %H:%M}" for x in (debit, credit)] == [
         "13 08:00",
         "13 09:00",
@@ -128,7 +131,7 @@ def test_each_clearing_member_gets_its_own_statement_as_xml_and_csv(week):
     text = run.messages("DS001.csv", "member.ALDFR")[-1].text
     records = {row["record"]: row for row in csv.DictReader(text.splitlines())}
     assert (records["paymentRec"]["payRef"], records["paymentRec"]["amnt"]) == (
-        "ALDFR-261113-V1-CUSD",
+        "ALDFR-261113-VUSD-CUSD",
         "1000.00",
     )
     assert (records["marginRec"]["totalMgn"], records["marginRec"]["changeMgn"]) == (

@@ -1,8 +1,12 @@
 """When a day's tables are final, and what loading them again or late does."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from settlement.errors import SettlementError
+from settlement.service.clearing.loading import load as loading
+from settlement.service.clearing.loading import transactions as loaded_transactions
 from tests.clearing_books import FIDX, cash_of, held, prices, trade, write_book
 
 TWELFTH, THIRTEENTH = prices("FCEU,2026-11", d12="1.101"), prices("FCEU,2026-11", d13="1.102")
@@ -56,7 +60,7 @@ def test_a_later_days_table_does_not_stand_in_for_a_missing_one(week, feed):
 def test_a_whole_book_catches_up_missed_days_in_order_quiet_ones_too(week, tmp_path):
     run = week(17, reload=False)
     run.move_to("2026-11-17 09:00")
-    run.load(tmp_path / "book")
+    assert "2026-11-16 is taken to have had no transactions" in run.load(tmp_path / "book")
     assert ran(run) == [12, 13, 16]
     assert "unchanged" in run.load(tmp_path / "book")
     run.move_to("2026-11-17 12:00")
@@ -145,7 +149,7 @@ def test_a_corrected_final_price_opens_a_case_and_moves_nothing(week, feed):
     run.move_to("2026-11-19 09:00")
     before = run.obligations()
     feed(run, "19 09:01", settlement_prices=prices("FCEU,2026-11", d18="1.109"))
-    assert "1.10500 -> 1.10900" in reasons(run, "price_corrected")
+    assert "1.10500 -> 1.10900" in reasons(run, "price_in_doubt")
     assert run.obligations() == before and {x.rate for x in run.instructions()} == {
         run.days()[-1].marks[0].price
     }
@@ -169,7 +173,7 @@ def test_the_same_book_again_is_no_change_and_a_new_setting_is_told(week, tmp_pa
         positions=held("FCEU,2026-11", "CEDZH", "DOGNY", 1),
         more_prices=prices("FCEU,2026-11", d11="1.1"),
     )
-    run.finish()
+    run.move_to("2026-11-13 12:00")
     run.load(tmp_path / "book")
     assert run.load(tmp_path / "book") == "the clearing inputs are unchanged"
     book = write_book(tmp_path / "other", settings="[clearing.terms.FCEU]\nblock_minimum = 5")
@@ -185,3 +189,35 @@ def test_a_closing_day_moves_the_run_and_its_transactions(week, feed, tmp_path):
     run.move_to("2026-11-16 22:15")
     assert [(day.day.day, day.accepted) for day in run.days()] == [(12, 1), (16, 1)]
     assert not run.cases("day_not_final")
+
+
+def test_a_closing_day_that_moves_the_expiry_into_the_past_pays_nothing_twice(week, feed, tmp_path):
+    run = week(17)
+    run.move_to("2026-11-18 07:00")
+    run.load(write_book(tmp_path / "closed", None, "[calendar.closed]\nexchange = [2026-11-18]"))
+    assert run.cases("inputs_not_final") and not run.instructions()
+    run.act("confirm", "2026-11")
+    feed(run, "19 22:01", [], settlement_prices=prices("FCEU,2026-11", d19="1.11"))
+    run.move_to("2026-11-19 22:15")
+    assert (ran(run)[-1], run.cash("2026-11-19"), run.positions()) == (19, [], [])
+    assert {str(each.rate) for each in run.instructions()} == {"1.10400"}
+    assert "final one of FCEU 2026-11" in reasons(run, "price_in_doubt")
+
+
+def test_a_price_that_jumps_from_its_last_mark_must_be_confirmed(week, feed):
+    run = week(more=[trade(**FIDX)], more_prices=prices("FIDX,2026-12", d12=12000))
+    with pytest.raises(SettlementError, match="FIDX 2026-12 jumps from 12000 to 120100"):
+        feed(run, "13 20:00", settlement_prices=prices("FIDX,2026-12", d13=120100))
+
+
+def test_a_large_load_that_is_cut_off_leaves_its_day_not_final(week, feed, monkeypatch):
+    run, many = week(reload=False), [trade(quantity=n) for n in range(1, 6)]
+    feed(run, "12 22:01", many[:1], settlement_prices=TWELFTH)
+    monkeypatch.setattr(loading, "MOST_TRANSACTIONS", 2)
+    with monkeypatch.context() as killed, pytest.raises(KeyboardInterrupt):
+        killed.setattr(loaded_transactions, "tell", Mock(side_effect=KeyboardInterrupt))
+        feed(run, "12 22:02", many)
+    run.move_to("2026-11-12 22:15")
+    assert not ran(run)
+    assert "2 new transactions" in feed(run, "12 22:20", many)
+    assert [day.accepted for day in run.days()] == [5]

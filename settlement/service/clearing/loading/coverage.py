@@ -8,19 +8,21 @@ from settlement.service.clearing import days, final_inputs
 from settlement.service.engine.transaction import Work
 
 
-def note(work: Work, book: ClearingBook, covers: Collection[date] = ()) -> None:
-    """`covers` are the days, if whoever loads the table knows them."""
-    first = days.next_day(work)
-    for day in covers or _evident_days(work, book):
+def note(work: Work, book: ClearingBook, covers: Collection[date], is_complete: bool) -> list[str]:
+    """`covers` are the days, if whoever loads the table knows them. Returns what is doubtful."""
+    first, traded, quiet = days.next_day(work), list(_days_with_rows(book)), []
+    for day in covers or _evident_days(work, book, traded):
         # A day that has not begun cannot be final, so nothing need be noted for it.
         if first <= day <= max(first, work.today) and book.exchange.calendar.is_open(day):
             row = days.row_of(work, day)
-            row.transactions_at = work.now
+            row.transactions_at = work.now if is_complete else None
             work.session.add(row)
+            if traded and traded[-1] < day and work.now > final_inputs.close_of(work, day):
+                quiet.append(f"{day} is taken to have had no transactions: check that it is so")
+    return quiet
 
 
-def _evident_days(work: Work, book: ClearingBook) -> Collection[date]:
-    traded = list(_days_with_rows(book))
+def _evident_days(work: Work, book: ClearingBook, traded: list[date]) -> Collection[date]:
     dated = sorted({*traded, *book.markets})
     if book.reference_data and dated:
         return book.days(max(dated[0], days.next_day(work)), min(dated[-1], work.today))

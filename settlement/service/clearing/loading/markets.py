@@ -70,7 +70,7 @@ def _corrections(
             used = "settled its positions" if is_final else "opened its positions"
             reason = f"{told}, but the old price has {used}"
             subject = f"{instrument} {row.day}"
-            open_case(work, Kind.price_corrected, subject, reason, run=str(row.day))
+            open_case(work, Kind.price_in_doubt, subject, reason, run=str(row.day))
             yield f"{reason}; a case is open"
         elif is_used:
             yield f"{told}; that day stays as it ran, and the next day's variation makes up for it"

@@ -3,13 +3,13 @@
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from itertools import pairwise
 from operator import attrgetter
 
 from sqlalchemy import select
 
-from settlement.domain.clearing.book import ClearingBook
 from settlement.domain.clearing.transactions import Transaction, difference
 from settlement.service.clearing import days
 from settlement.service.clearing.case_kinds import Kind
@@ -24,11 +24,23 @@ _AT_ONCE = 10_000
 _INSTANT = timedelta(microseconds=1)
 
 
-def take(work: Work, book: ClearingBook, packed: Mapping[str, str]) -> list[str]:
-    """`packed` has each as it is stored, by its id. Returns what changed."""
+@dataclass
+class Taken:
+    """The transactions of one load that were not known before, each list in order."""
+
+    early: list[Transaction] = field(default_factory=list)  # in the opening positions
+    late: list[Transaction] = field(default_factory=list)  # of a day that has run
+    timely: list[Transaction] = field(default_factory=list)
+
+    def __add__(self, other: "Taken") -> "Taken":
+        return Taken(self.early + other.early, self.late + other.late, self.timely + other.timely)
+
+
+def take(work: Work, in_order: Sequence[Transaction], packed: Mapping[str, str]) -> Taken:
+    """`packed` has each as it is stored, by its id."""
     exchange, eve, last = days.exchange_of(work), days.opening(work), days.latest(work)
     assert eve and eve.booked_until and last.booked_until
-    new = list(_unknown(work, book.in_order, packed))
+    new = list(unknown(work, in_order, packed))
     early, late, timely = _split(new, eve.booked_until, last.booked_until)
     # Before the first run, the eve's own transactions may be needed to work out its prices.
     before_the_eve = exchange.run_time(exchange.calendar.add_days(eve.day, -1))
@@ -38,19 +50,22 @@ def take(work: Work, book: ClearingBook, packed: Mapping[str, str]) -> list[str]
     for each in late:
         _store(work, each.id, last.booked_until + _INSTANT, packed)
     work.flush()
-    told = list(_tell_of_new(work, [*late, *timely]))
-    if late:
+    return Taken(early, late, timely)
+
+
+def tell(work: Work, taken: Taken, is_a_whole_book: bool) -> Iterator[str]:
+    yield from _tell_of_new(work, taken.late + taken.timely)
+    if taken.late:
         day = days.next_day(work)
-        told.append(_case(work, late, f"too late for a day that has run, so booked with {day}"))
-    if early:
-        what = f"not cleared, since the opening positions have all up to {eve.day}"
+        yield _case(work, taken.late, f"too late for a day that has run, so booked with {day}")
+    if taken.early:
+        what = "not cleared, as part of the opening positions"
         # A whole book may well go back further, but a day's table should not.
-        is_odd = last.ran_at and not book.reference_data
-        told.append(_case(work, early, what) if is_odd else f"{what}: {_named(early)}")
-    return told
+        is_odd = days.latest(work).ran_at and not is_a_whole_book
+        yield _case(work, taken.early, what) if is_odd else f"{what}: {_named(taken.early)}"
 
 
-def _split(in_order: Sequence[Transaction], *ends: datetime) -> list[Sequence[Transaction]]:
+def _split(in_order: list[Transaction], *ends: datetime) -> list[list[Transaction]]:
     cuts = (bisect_right(in_order, end, key=attrgetter("time")) for end in ends)
     return [in_order[start:stop] for start, stop in pairwise((0, *cuts, len(in_order)))]
 
@@ -59,7 +74,7 @@ def _store(work: Work, id: str, booked_at: datetime, packed: Mapping[str, str]) 
     work.append(TransactionRow, id=id, booked_at=booked_at, loaded_at=work.now, content=packed[id])
 
 
-def _tell_of_new(work: Work, new: Sequence[Transaction]) -> Iterator[str]:
+def _tell_of_new(work: Work, new: list[Transaction]) -> Iterator[str]:
     if types := Counter(each.type for each in new).most_common():
         kinds = ", ".join(f"{number:,} {type}" for type, number in types)
         yield f"{count(len(new), 'new transaction')}: {kinds}"
@@ -78,9 +93,10 @@ def _case(work: Work, transactions: Sequence[Transaction], what: str) -> str:
     return reason
 
 
-def _unknown(
+def unknown(
     work: Work, transactions: Sequence[Transaction], packed: Mapping[str, str]
 ) -> Iterator[Transaction]:
+    """Refuses the load if an id is known with other content."""
     row, connection = TransactionRow, work.session.connection()
     for start in range(0, len(transactions), _AT_ONCE):
         offered = transactions[start : start + _AT_ONCE]
