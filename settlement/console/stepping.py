@@ -3,14 +3,16 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from settlement.bus.base import BANK, MARKET, PROVIDER
 from settlement.domain.fx.lifecycle import NOT_MATCHED, State
 from settlement.rehearsal import Rehearsal
+from settlement.rehearsal.daily_feed import DailyFeed
 from settlement.rehearsal.story import story
 from settlement.service.areas import STEP_TITLES
+from settlement.service.clearing import days
 from settlement.service.delivery.expiry_terms import terms_of
 from settlement.service.delivery.schedule import Step
 from settlement.service.engine.steps import pending
@@ -35,8 +37,9 @@ class Stepper:
     def __init__(self, stage: Rehearsal) -> None:
         self._stage = stage
         self._lock = threading.Lock()
-        with stage.service.look() as work:
-            self._eve = terms_of(work, stage.book.month).first_deadline - timedelta(minutes=10)
+        calendar, month = stage.calendar, stage.book.month
+        deadlines = calendar.deadlines(calendar.settlement_day(month))
+        self._eve = deadlines.matching_deadline - timedelta(minutes=10)
         self._look_around()
 
     def step(self, seen: datetime) -> None:
@@ -79,21 +82,27 @@ class Stepper:
         self.outlook = Outlook(happened, coming, self._eve if now < self._eve else None)
 
     def _expected(self) -> Iterator[tuple[datetime, str]]:
+        feed = self._stage.feed
+        # A feed of days ends with its last, and the run that is planned after that never comes.
+        last_day = feed.days[-1] if isinstance(feed, DailyFeed) else None
         with self._stage.service.look() as work:
-            yield from _foreseen(work)
-        if moment := self._stage.feed.next_load():
-            yield moment, "the final book arrives"
+            yield from _foreseen(work, last_day)
+            if (moment := feed.next_load()) and not last_day:
+                yield moment, "the final book arrives"
+            elif moment and last_day and days.next_day(work) <= last_day:
+                yield moment, "the day's transactions and prices arrive"
         for party in self._stage.parties:
             # The provider also wakes for the CLS cycle, of which we hear nothing until it is over.
             if party.name != PROVIDER and (moment := party.next_wakeup()):
                 yield moment, _PARTIES.get(party.name, "members instruct")
 
 
-def _foreseen(work: Work) -> Iterator[tuple[datetime, str]]:
+def _foreseen(work: Work, last_day: date | None) -> Iterator[tuple[datetime, str]]:
     rows = work.all(InstructionRow)
     idle = _CHECKS if any(row.state in NOT_MATCHED for row in rows) else (*_CHECKS, Step.CHASE)
     for step in work.session.scalars(pending(work.registry).where(StepRow.name.not_in(idle))):
-        yield step.due_at, STEP_TITLES[step.name].lower()
+        if not (step.name == days.Step.CLEARING and last_day and step.day > last_day):
+            yield step.due_at, STEP_TITLES[step.name].lower()
     for row in rows:
         deadlines = terms_of(work, row.month).deadlines(row.value_date)
         if row.state == State.SENT:
