@@ -13,8 +13,18 @@ from starlette.types import ASGIApp
 from settlement import __version__
 from settlement.console import health, metrics
 from settlement.console.api import acting, files, reading
+from settlement.console.api import clearing as clearing_api
 from settlement.console.guard import Guard
-from settlement.console.pages import actions, cases, expiry, instructions, login, members, queues
+from settlement.console.pages import (
+    actions,
+    cases,
+    clearing,
+    expiry,
+    instructions,
+    login,
+    members,
+    queues,
+)
 from settlement.console.problems import Problem, handle_problems
 from settlement.console.rendering import compile_templates
 from settlement.console.site import Site
@@ -55,8 +65,8 @@ def create_app(site: Site, names: Collection[str] | None = ()) -> ASGIApp:
 def _add_routes(app: FastAPI) -> None:
     app.include_router(health.router)
     app.include_router(metrics.router, responses={401: _PROBLEMS[401]})
-    for part in (reading, files, acting):
+    for part in (reading, clearing_api, files, acting):
         app.include_router(part.router, prefix="/api/v1", responses=_PROBLEMS)
-    for pages in (login, expiry, cases, instructions, members, queues, actions):
+    for pages in (login, expiry, clearing, cases, instructions, members, queues, actions):
         app.include_router(pages.router, include_in_schema=False)
     app.mount("/static", StaticFiles(packages=[("settlement.console", "static")]))

@@ -51,6 +51,11 @@ def euros(amount: Decimal) -> str:
     return f"{amount:,.2f}"
 
 
+def exact(value: Decimal) -> str:
+    """A price or a size, with the decimals that it has."""
+    return f"{value:,f}"
+
+
 def number(value: int) -> str:
     return f"{value:,}"
 
@@ -71,5 +76,5 @@ def sentence(text: str) -> str:
 
 FILTERS = {
     each.__name__: each
-    for each in (when, local, day, span, figure, euros, number, percent, visible, sentence)
+    for each in (when, local, day, span, figure, euros, exact, number, percent, visible, sentence)
 }

@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
+from settlement.console.views.clearing.transactions import TransactionInFull, has_defaulter
+from settlement.console.views.expiry import waits_for_clearing
 from settlement.console.views.members import Member
 from settlement.console.wording import action_title
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN, State
 from settlement.domain.fx.references import message_reference
 from settlement.service.areas import CASE_KINDS
+from settlement.service.clearing import final_inputs
+from settlement.service.clearing.case_kinds import Kind as Clearing
 from settlement.service.delivery import bridging
 from settlement.service.delivery.case_kinds import Kind as Delivery
 from settlement.service.delivery.fin_messages import name_of
 from settlement.service.desk.case_kinds import Kind as Desk
+from settlement.service.engine.transaction import Work
 from settlement.service.payments.case_kinds import Kind as Payments
 from settlement.store.tables import BatchRow, CaseRow, InstructionRow, PaymentRow
 
@@ -25,7 +31,7 @@ class Offer:
 
     @property
     def label(self) -> str:
-        return self.wording or action_title(self.action)
+        return self.wording or action_title(self.action, self.subject)
 
 
 def _record(subject: str, *choices: str) -> list[Offer]:
@@ -35,11 +41,14 @@ def _record(subject: str, *choices: str) -> list[Offer]:
     ]
 
 
-def for_case(case: CaseRow) -> list[Offer]:
+def for_case(work: Work, case: CaseRow) -> list[Offer]:
     if case.closed_at:
         return []
     kind, subject, member = case.kind, case.subject, case.member or ""
+    if kind == Delivery.inputs_not_final.name and waits_for_clearing(work, subject):
+        return []
     offers = {
+        Clearing.day_not_final.name: [Offer("confirm", subject)],
         Delivery.limit_2.name: [Offer("close_out", member)],
         Delivery.inputs_not_final.name: [Offer("confirm", subject)],
         Delivery.expiry_overdue.name: _record(subject, "run"),
@@ -65,6 +74,18 @@ def for_case(case: CaseRow) -> list[Offer]:
         Desk.hold.name: [Offer("release", subject)],
     }.get(kind, [])
     return [*offers, Offer("close", case.reference)] if CASE_KINDS[kind].closed_by_hand else offers
+
+
+def for_day(work: Work, day: date) -> list[Offer]:
+    has_closed = work.now > final_inputs.close_of(work, day)
+    return [Offer("confirm", str(day))] if has_closed and final_inputs.why_not(work, day) else []
+
+
+def for_transaction(work: Work, trade: TransactionInFull) -> Iterator[Offer]:
+    if trade.outcome == "waiting" and not trade.decision:
+        yield Offer("withdraw", trade.id)
+        if has_defaulter(work, trade):
+            yield Offer("default_trade", trade.id)
 
 
 def for_instruction(row: InstructionRow) -> Iterator[Offer]:

@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from functools import partial
 from typing import Any
 from urllib.parse import urlencode
 
@@ -11,10 +12,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from settlement.console import formats, offers, wording
 from settlement.console.views.cases import side_by_side
+from settlement.console.views.clearing.transactions import DECISIONS
 from settlement.console.views.pulse import pulse
 from settlement.console.visits import Visit
 from settlement.domain.money import Money
 from settlement.service.areas import CASE_KINDS, STEP_TITLES
+from settlement.service.clearing.final_inputs import names_a_day
 from settlement.service.desk.requests import is_own
 from settlement.service.engine.transaction import Work
 from settlement.store.tables import RequestRow
@@ -37,7 +40,8 @@ _TEMPLATES.globals |= {
     "Money": Money,
     "Offer": offers.Offer,
     "action_title": wording.action_title,
-    "offers_for_case": offers.for_case,
+    "names_a_day": names_a_day,
+    "DECISIONS": DECISIONS,
     "is_own": is_own,
     "side_by_side": side_by_side,
 }
@@ -64,6 +68,7 @@ def page(
         "csrf": visit.csrf,
         "form_key": secrets.token_hex(16),
         "pulse": pulse(visit.site, work),
+        "offers_for_case": partial(offers.for_case, work),
         "demo": demo.outlook if demo else None,
         "here": address(request),
         "address": lambda path=None, **changes: address(request, path, **changes),

@@ -3,11 +3,22 @@
 from typing import NamedTuple
 
 from settlement.domain.fx.lifecycle import State
+from settlement.service.clearing.final_inputs import names_a_day
 
 
 class Label(NamedTuple):
     text: str
     tone: str  # wait, calm, good, warn or bad: each has a shape as well as a colour
+
+
+class Headline(NamedTuple):
+    tone: str
+    text: str
+    more: str
+
+    @property
+    def is_trouble(self) -> bool:
+        return self.tone in ("warn", "bad")
 
 
 STATES = {
@@ -32,10 +43,14 @@ _ACTIONS = {
     "note": "Add a note",
     "close": "Close case",
     "confirm": "Confirm the book",
+    "withdraw": "Withdraw the transaction",
+    "default_trade": "Clear despite the default",
     "change_reference": "Change reference data",
     "change_exercises": "Change exercise requests",
 }
 
 
-def action_title(name: str) -> str:
+def action_title(name: str, subject: str = "") -> str:
+    if name == "confirm" and names_a_day(subject):
+        return "Confirm the day"
     return _ACTIONS.get(name, name.replace("_", " ").capitalize())

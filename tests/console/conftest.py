@@ -6,7 +6,16 @@ from argon2 import PasswordHasher
 from settlement.console.access import passwords
 from settlement.console.site import Site
 from settlement.service.wiring import Deployment, open_service
-from tests.console.desk import EVE, MARKUP, THE_END, add_people, rehearsed, serving
+from tests.console.desk import (
+    EVE,
+    MARKUP,
+    THE_END,
+    add_people,
+    at,
+    example_week,
+    rehearsed,
+    serving,
+)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -35,6 +44,13 @@ def eve(tmp_path_factory):
 @pytest.fixture(scope="module")
 def settled(tmp_path_factory):
     with rehearsed(tmp_path_factory.mktemp("settled") / "console.db", THE_END) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def overdue(tmp_path_factory):
+    """Daily clearing on Wednesday at 08:30, when ELMPA is late. Shared, so only to look at."""
+    with example_week(tmp_path_factory.mktemp("overdue"), at("18T08:30")) as running:
         yield running
 
 

@@ -3,11 +3,13 @@
 import re
 import threading
 import time
+from collections import Counter
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from html import unescape
+from urllib.parse import urlsplit
 
 import httpx
 
@@ -18,7 +20,10 @@ from settlement.console.server import address_of, listen, server_for
 from settlement.console.site import Site
 from settlement.console.stepping import Stepper
 from settlement.intake import read_book
+from settlement.intake.clearing import read_clearing_book
+from settlement.intake.example import EXAMPLE_DAYS, write_example
 from settlement.rehearsal import Rehearsal, rehearse
+from settlement.rehearsal.daily_feed import DailyFeed
 from settlement.simulator import Scenario
 from settlement.store.opening import open_store
 from tests.support import BOOK
@@ -30,6 +35,8 @@ FAILING = {
     "ELMPA": {"instructs": "wrong_amount"},
     "BIRLO": {"instructs": "never", "pays_debits": "half"},
 }
+LATE_PAYER = {"ELMPA": {"pays_debits": "10:15"}}
+AWKWARD_ID = 'a/../b?c=%2F&d#é <img src="x">'
 
 
 def at(moment):
@@ -130,15 +137,53 @@ def serving(site, stage=None):
 
 
 @contextmanager
-def rehearsed(database, until=None, members=FAILING, **scenario):
+def rehearsed(database, until=None, members=FAILING, feed=None, **scenario):
+    scenario = Scenario.model_validate({"members": members, **scenario})
     with (
         closing(open_store(str(database))) as store,
-        rehearse(
-            book(), Scenario.model_validate({"members": members, **scenario}), store=store
-        ) as stage,
+        rehearse(feed.static_data if feed else book(), scenario, store=store, feed=feed) as stage,
     ):
         add_people(stage.service)
         if until:
             stage.run_to(until)
         with serving(Site(stage.service, demo=Stepper(stage)), stage) as console:
             yield console
+
+
+def example_week(folder, until=None, members=LATE_PAYER, settings="", database=None, **feed):
+    """The example week of daily clearing, in which the refused block has an awkward id."""
+    write_example(folder / "book", for_clearing=True)
+    trades, toml = folder / "book" / "transactions.csv", folder / "book" / "settlement.toml"
+    quoted = AWKWARD_ID.replace('"', '""')
+    trades.write_text(trades.read_text().replace("T3,", f'"{quoted}",'), encoding="utf-8")
+    toml.write_text(settings + toml.read_text())
+    days = DailyFeed(read_clearing_book(folder / "book").book, *EXAMPLE_DAYS, **feed)
+    return rehearsed(database or folder / "console.db", until, members, days)
+
+
+def crawl(client, each=1):
+    """Follows the links from the front page, so many of each shape, and returns the HTML pages."""
+    waiting, seen, shapes, pages = ["/"], set(), Counter(), {}
+    while waiting:
+        link = waiting.pop()
+        path, query = urlsplit(link)[2:4]
+        shape = re.sub(r"[0-9]+", "", path), re.sub(r"[0-9]+|[A-Z]{5}|back=.*", "", query)
+        if link in seen or shapes[shape] == each:
+            continue
+        seen.add(link)
+        shapes[shape] += 1
+        response = client.get(link, follow_redirects=True)
+        assert response.status_code == 200, link
+        if response.headers["content-type"].startswith("text/html"):
+            pages[link] = response.text
+            waiting += map(unescape, re.findall(r'(?:href|src)="(/[^"]*)"', response.text))
+    return pages
+
+
+def submit(client, link, **typed):
+    """The form's hidden and filled-in fields as a browser would send them, and where to."""
+    page = client.get(link)
+    form = page.text[page.text.index('action="/act/') :]
+    names = re.findall(r'<input[^>]* name="(\w+)"', form)
+    values = {name: field(page, name) for name in names}
+    return unescape(form.split('"')[1]), {**values, **typed}

@@ -5,23 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 from html import unescape
 from urllib.parse import parse_qsl, urlsplit
 
+from settlement.console.views.clearing.transactions import DECISIONS
 from settlement.service.actions import ACTIONS
 from settlement.service.engine import refusals as parking
 from settlement.store.audit import verify
 from settlement.store.tables import OutboxRow
-from tests.console.desk import THE_END, at, field, rehearsed, text_of
+from tests.console.desk import THE_END, at, field, rehearsed, submit, text_of
 from tests.service.payments.banks import booked, detail
 
 LATE = {"subject": "ELMPA", "reason": "it cannot amend"}
-
-
-def submit(client, link, **typed):
-    """The form's hidden and filled-in fields as a browser would send them, and where to."""
-    page = client.get(link)
-    form = page.text[page.text.index('action="/act/') :]
-    names = re.findall(r'<input[^>]* name="(\w+)"', form)
-    values = {name: field(page, name) for name in names}
-    return unescape(form.split('"')[1]), {**values, **typed}
 
 
 def test_money_moves_only_after_a_second_operator(console):
@@ -111,7 +103,7 @@ def test_the_desk_takes_every_action_that_a_page_offers(tmp_path):
                 assert client.post(path, data=form).status_code == 303, link
                 taken.add(urlsplit(path).path.removeprefix("/act/"))
     elsewhere = {"replay", "discard", "assign", "note", "close", "confirm"}
-    assert ACTIONS.keys() - taken == elsewhere | {"attach", "retry", "drop"}
+    assert ACTIONS.keys() - taken == elsewhere | {"attach", "retry", "drop", *DECISIONS}
 
 
 def test_an_unclear_booking_and_a_parked_message_are_worked_from_their_cases(tmp_path):

@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.console.desk import MARKUP, PASSWORD, at, rehearsed
+from tests.console.desk import AWKWARD_ID, MARKUP, PASSWORD, at, rehearsed
 
 pytestmark = pytest.mark.browser
 
@@ -59,6 +59,17 @@ def window(chromium):
 def press(page, name, role="button"):
     with page.expect_navigation():
         page.get_by_role(role, name=name, exact=True).click()
+
+
+def wider_than_a_phone(page, paths):
+    too_wide = []
+    for path in paths:
+        page.goto(path)
+        # The spacing stands in for a wider font than any that this machine has.
+        for font, spacing in (("", ""), ("DejaVu Sans", ""), ("monospace", "0.1em")):
+            if (width := page.evaluate(WIDTH_IN_FONT, [font, spacing])) > 390:
+                too_wide.append((path, font, width))
+    return too_wide
 
 
 @pytest.mark.long
@@ -124,14 +135,20 @@ def test_no_page_is_wider_than_a_phone_in_any_font(eve, window):
         *("/", "/cases", f"/cases/{case['id']}", "/instructions", "/instructions/FX2611000025"),
         *("/members", "/members/ELMPA", "/queues", "/requests", "/history", "/act/record"),
     )
-    too_wide = []
-    for path in paths:
-        page.goto(path)
-        # The spacing stands in for a wider font than any that this machine has.
-        for font, spacing in (("", ""), ("DejaVu Sans", ""), ("monospace", "0.1em")):
-            if (width := page.evaluate(WIDTH_IN_FONT, [font, spacing])) > 390:
-                too_wide.append((path, font, width))
-    assert too_wide == []
+    assert wider_than_a_phone(page, paths) == []
+
+
+def test_daily_clearing_on_a_phone_from_the_front_page_to_a_refusal(overdue, window):
+    page = window(overdue, "operator1", width=390)
+    for link in ("See daily clearing", "Fri 13 Nov 2026", AWKWARD_ID):
+        press(page, link, "link")
+    expect(page.locator("h1")).to_have_text(f"Transaction {AWKWARD_ID}")
+    expect(page.locator("main")).to_contain_text("below_minimum")
+    paths = (
+        *(page.url, "/", "/clearing", "/clearing/2026-11-13", "/clearing/2026-11-18"),
+        *("/clearing/2026-11-17/ALDFR", "/clearing/transaction?id=T6", "/members/ELMPA"),
+    )
+    assert wider_than_a_phone(page, paths) == []
 
 
 def test_a_page_refreshes_around_a_half_typed_note_and_says_when_it_is_stale(empty, window):

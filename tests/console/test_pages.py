@@ -3,14 +3,12 @@
 import csv
 import re
 from collections import Counter
-from html import unescape
-from urllib.parse import urlsplit
 
 import pytest
 
 from settlement.domain.fx.lifecycle import State
 from settlement.service.delivery.cls_watch import funding_need
-from tests.console.desk import EVE, MARKUP, THE_END, at, rehearsed, text_of
+from tests.console.desk import EVE, MARKUP, THE_END, at, crawl, rehearsed, text_of
 from tests.support import EXPECTED, rows
 
 PAGES = ["/", "/cases", "/requests", "/instructions", "/members", "/queues", "/history"]
@@ -18,25 +16,6 @@ PAGES = ["/", "/cases", "/requests", "/instructions", "/members", "/queues", "/h
 
 def by_currency(amounts):
     return {each["currency"]: int(each["amount"]) for each in amounts}
-
-
-def crawl(client, each=1):
-    """Follows the links from the front page, so many of each shape, and returns the HTML pages."""
-    waiting, seen, shapes, pages = ["/"], set(), Counter(), {}
-    while waiting:
-        link = waiting.pop()
-        path, query = urlsplit(link)[2:4]
-        shape = re.sub(r"[0-9]+", "", path), re.sub(r"[0-9]+|[A-Z]{5}|back=.*", "", query)
-        if link in seen or shapes[shape] == each:
-            continue
-        seen.add(link)
-        shapes[shape] += 1
-        response = client.get(link, follow_redirects=True)
-        assert response.status_code == 200, link
-        if response.headers["content-type"].startswith("text/html"):
-            pages[link] = response.text
-            waiting += map(unescape, re.findall(r'(?:href|src)="(/[^"]*)"', response.text))
-    return pages
 
 
 @pytest.mark.parametrize("moment", ["eve", "settled"])
@@ -200,7 +179,8 @@ def test_no_answer_of_the_api_holds_a_float(settled):
     typed = [
         path.format(**names).replace("statements/FX2611000007", "statements/BIRLO-261120-S1")
         for path, methods in description.json()["paths"].items()
-        if methods.get("get", {})
+        if not path.startswith("/api/v1/clearing")
+        and methods.get("get", {})
         .get("responses", {})
         .get("200", {})
         .get("content", {})

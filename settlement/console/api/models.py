@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from settlement.console.views.base import Paging, Sheet, View
 from settlement.console.views.cases import Case
-from settlement.console.views.instructions import Instruction, Position
+from settlement.console.views.clearing.days import Day
+from settlement.console.views.instructions import ClearingMember, Instruction, Position
 from settlement.console.views.members import Exposure, Member, Report
 from settlement.console.views.records import Entry, Message, Payment
 from settlement.console.visits import PageNumber
@@ -57,6 +58,14 @@ class MemberInFull(Member):
     exposures: list[Exposure]
     statements: list[str]
     reports: list[Report]
+
+
+class DailyReport(Report):
+    clearing_member: ClearingMember
+
+
+class DayInFull(Day):
+    reports: list[DailyReport] = Field(description="The daily statements that have been sent.")
 
 
 class ActionDetail(View):

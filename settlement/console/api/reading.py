@@ -100,10 +100,9 @@ def list_dead_letters(visit: Viewing, paging: Paged) -> Listing[queues.DeadLette
 @router.get("/members")
 def list_members(visit: Viewing, paging: Paged, expiry: str = "") -> Listing[members.Member]:
     with visit.site.service.look() as work:
-        if not (month := expiry or current_month(work.session)):
-            return Listing[members.Member].of(paging.of([]))
-        existing(work.session, ExpiryRow, month, "expiry")
-        return Listing[members.Member].of(members.of_expiry(work, month, paging))
+        if month := expiry or current_month(work.session):
+            existing(work.session, ExpiryRow, month, "expiry")
+        return Listing[members.Member].of(members.of_expiry(work, month or "", paging))
 
 
 @router.get("/members/{name}")

@@ -5,10 +5,14 @@ from fastapi import APIRouter, Response
 from settlement.console.rendering import page
 from settlement.console.views import cases, records
 from settlement.console.views.base import Paging, existing
-from settlement.console.views.lookup import page_of
+from settlement.console.views.clearing import days
+from settlement.console.views.expiry import waits_for_clearing
+from settlement.console.views.lookup import page_of, page_of_day
 from settlement.console.visits import Number, PageNumber, Viewing
+from settlement.service.clearing.case_kinds import Kind as Clearing
 from settlement.service.delivery.case_kinds import Kind as Delivery
 from settlement.service.desk.case_kinds import Kind
+from settlement.service.engine.transaction import Work
 from settlement.store.tables import CaseRow
 
 router = APIRouter()
@@ -17,6 +21,7 @@ _UNMATCHED_SHOWN = 24
 _WORKED_AT = {
     Delivery.provider_silent.name: "/instructions?state=open",
     Delivery.funding.name: "/",
+    Clearing.cash_funding.name: "/clearing",
     Delivery.late_exercise.name: "/requests",
     **dict.fromkeys((Kind.dead_letter.name, Kind.wrong_sender.name), "/queues"),
     **dict.fromkeys((Kind.queue_lost.name, Kind.overdue.name, Kind.step_failed.name), "/queues"),
@@ -40,8 +45,20 @@ def one(visit: Viewing, id: Number, number: PageNumber = 1) -> Response:
             work,
             "case.html",
             case=case,
-            about=_WORKED_AT.get(case.kind) or page_of(work, case.subject),
+            about=_about(work, case),
             unmatched=cases.unmatched(work, case, Paging(number, _UNMATCHED_SHOWN)),
             notes=cases.notes(work, [case])[case.reference],
             history=records.trail(work, case.reference, None, 50),
         )
+
+
+def _about(work: Work, case: CaseRow) -> str:
+    """The page on which the case is worked."""
+    kind, subject = case.kind, case.subject
+    if kind in (Clearing.late_transactions.name, Clearing.price_corrected.name):
+        return page_of_day(work, case.run or "")
+    if kind == Clearing.positions_frozen.name and (last := days.latest_of(work, subject, 1)):
+        return f"/clearing/{last[0]}/{subject}"
+    if kind == Delivery.inputs_not_final.name and waits_for_clearing(work, subject):
+        return "/clearing"
+    return _WORKED_AT.get(kind) or page_of(work, subject)

@@ -6,6 +6,7 @@ from settlement.console import offers
 from settlement.console.rendering import page, redirect
 from settlement.console.views import cases, instructions, records
 from settlement.console.views.base import Paging, existing, months
+from settlement.console.views.clearing import obligations
 from settlement.console.views.lookup import page_of
 from settlement.console.visits import Filtering, PageNumber, RowNumber, Viewing
 from settlement.domain.fx.lifecycle import NOT_MATCHED
@@ -70,6 +71,7 @@ def payment(visit: Viewing, reference: str) -> Response:
             payment=row,
             batch=batch,
             of_expiry=batch.source == SOURCE,
+            owed=obligations.of_payment(work, row),
             offers=list(offers.for_payment(row, batch)),
             orders=orders,
             cases=work.session.scalars(cases.listing().where(CaseRow.subject.in_(subjects))).all(),

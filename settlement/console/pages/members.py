@@ -8,6 +8,7 @@ from settlement.console import offers
 from settlement.console.rendering import page
 from settlement.console.views import cases, members, records, reference
 from settlement.console.views.base import Paging, existing, months
+from settlement.console.views.clearing import days, obligations
 from settlement.console.views.expiry import current_month
 from settlement.console.visits import PageNumber, Viewing
 from settlement.notices import Statement
@@ -17,7 +18,7 @@ from settlement.store.tables import ExpiryRow, MarginRow, PaymentRow, StatementR
 
 router = APIRouter()
 
-_LINES_SHOWN = 300
+_LINES_SHOWN, _DAYS_SHOWN = 300, 5
 
 
 @router.get("/members")
@@ -30,10 +31,11 @@ def listing(visit: Viewing, expiry: str = "", q: str = "", number: PageNumber = 
             visit,
             work,
             "members.html",
-            sheet=members.of_expiry(work, month, paging, q) if month else paging.of([]),
+            sheet=members.of_expiry(work, month or "", paging, q),
             month=month,
             months=months(work.session),
             q=q,
+            overdue=obligations.members_overdue(obligations.not_paid(work)),
             all_on_hold=standing_of(work, EVERYBODY).hold_reason,
         )
 
@@ -45,13 +47,17 @@ def one(visit: Viewing, name: str, expiry: str = "") -> Response:
         month, on_hold = member.month, bool(standing_of(work, name).hold_reason)
         payments = records.payments(name).where(PaymentRow.run == month)
         statements = members.statements(work, member)
+        netted = bool(month and expiry_of(work, month).ran_at)
+        cleared = days.latest_of(work, name, _DAYS_SHOWN)
         return page(
             visit,
             work,
             "member.html",
             member=member,
             months=months(session),
-            offers=list(offers.for_member(member, on_hold, bool(expiry_of(work, month).ran_at))),
+            offers=list(offers.for_member(member, on_hold, netted)),
+            cleared=cleared,
+            daily_cash=obligations.of_member(work, name, cleared),
             cases=session.scalars(cases.listing(member=name)).all(),
             nights=members.nights(work, member),
             reference=reference.records(work, name),

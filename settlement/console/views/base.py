@@ -1,7 +1,7 @@
 """What the views share: their base class, amounts and paging."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from math import ceil
@@ -25,6 +25,7 @@ from settlement.store.columns import Base
 from settlement.store.tables import ExpiryRow
 
 Item = TypeVar("Item")
+Other = TypeVar("Other")
 
 
 class NotFound(SettlementError):
@@ -62,6 +63,14 @@ class Paging:
     def of(self, items: Sequence[Item]) -> "Sheet[Item]":
         return Sheet(items[self.offset : self.offset + self.size], len(items), self)
 
+    def through(self, items: Iterable[Item]) -> "Sheet[Item]":
+        """It counts them all, and keeps only those of the page."""
+        kept, total = [], 0
+        for total, item in enumerate(items, 1):
+            if self.offset < total <= self.offset + self.size:
+                kept.append(item)
+        return Sheet(kept, total, self)
+
     def fetch(self, session: Session, query: Select[Item]) -> "Sheet[Item]":
         rows = session.scalars(query.offset(self.offset).limit(self.size)).all()
         if len(rows) < self.size and (rows or self.page == 1):  # the last page needs no counting
@@ -82,6 +91,9 @@ class Sheet(Generic[Item]):
     def pages(self) -> int:
         return max(1, ceil(self.total / self.paging.size))
 
+    def shown_as(self, view: Callable[[Item], Other]) -> "Sheet[Other]":
+        return Sheet([view(item) for item in self.items], self.total, self.paging)
+
 
 def how_many(session: Session, model: type[Base], *conditions: ColumnElement[bool]) -> int:
     return session.scalar(select(func.count()).select_from(model).where(*conditions)) or 0
@@ -98,7 +110,7 @@ def months(session: Session) -> Sequence[str]:
 
 
 class OfRun(View):
-    run: str | None = Field(description="What it belongs to. An expiry's run is its month.")
+    run: str | None = Field(description="What it belongs to: an expiry's month, or a clearing day.")
 
     @computed_field  # type: ignore[prop-decorator]
     @property

@@ -11,6 +11,7 @@ from settlement.console.views.base import Exact, OfRun, Paging, Sheet
 from settlement.domain.fx.diagnosis import Diagnosis, Side
 from settlement.domain.fx.lifecycle import NOT_MATCHED
 from settlement.service.areas import CASE_KINDS
+from settlement.service.clearing.case_kinds import Kind as Clearing
 from settlement.service.delivery import matching
 from settlement.service.delivery.case_kinds import Kind
 from settlement.service.delivery.expiry_terms import terms_of
@@ -58,6 +59,12 @@ def listing(closed: bool = False, member: str = "") -> Select[CaseRow]:
     latest = select(CaseRow).where(CaseRow.closed_at.is_not(None)).order_by(CaseRow.id.desc())
     query = latest if closed else most_urgent_first()
     return query.where(CaseRow.member == member) if member else query
+
+
+def of_clearing() -> Select[CaseRow]:
+    """The open ones of daily clearing's own kinds, and any other that belongs to a day."""
+    own_kind = CaseRow.kind.in_([kind.name for kind in Clearing])
+    return listing().where(own_kind | CaseRow.run.like("____-__-__"))
 
 
 def notes(work: Work, cases: Sequence[CaseRow]) -> dict[str, list[HistoryRow]]:

@@ -54,6 +54,12 @@ def current_month(session: Session) -> str | None:
     return busy or session.scalar(select(func.max(ExpiryRow.month)))
 
 
+def waits_for_clearing(work: Work, month: str) -> bool:
+    """Its positions come from daily clearing, which has yet to run for its last day."""
+    expiry = work.session.get(ExpiryRow, month)
+    return bool(expiry and expiry.cleared_on and expiry.cleared_on < expiry.trade_date)
+
+
 def progress(member: str, states: dict[State, int]) -> Progress:
     at_risk = sum(number for state, number in states.items() if state in AT_RISK)
     return Progress(clearing_member=member, states=states, at_risk=at_risk)

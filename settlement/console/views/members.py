@@ -8,6 +8,7 @@ from pydantic import Field
 from sqlalchemy import func, select
 
 from settlement.console.views.base import Exact, Figure, NotFound, Paging, Sheet, View, months
+from settlement.console.views.clearing.days import clears
 from settlement.console.views.expiry import Progress, current_month, progress
 from settlement.domain.members import Member as Listed
 from settlement.domain.money import Money, net_by_currency
@@ -40,7 +41,7 @@ class Member(Progress):
     bic: str
     cls_access: str
     cls_agent_bic: str
-    month: str
+    month: str | None = Field(description="Null if daily clearing has led to no expiry with it.")
     exposure: Exposure | None
     margin_held: list[Exact]
     hold_reason: str | None
@@ -54,7 +55,7 @@ class Report(View):
 
 
 def of_expiry(work: Work, month: str, paging: Paging, search: str = "") -> Sheet[Member]:
-    """Those with the most at risk first, then by exposure."""
+    """Those with the most at risk first, then by exposure. The month is empty before the first."""
     exposures = latest_exposures(work, month)
     states = states_by_member(work.session, month)
     standing = {each.id: progress(each.id, states.get(each.id, {})) for each in _all(work, month)}
@@ -79,11 +80,16 @@ def one(work: Work, member: str, month: str = "") -> Member:
             states = states_by_member(session, each, member).get(member, {})
             exposures = latest_exposures(work, each, member)
             return _described(work, each, [known], {member: progress(member, states)}, exposures)[0]
+    if not month and (own := [each for each in _all(work, "") if each.id == member]):
+        return _described(work, "", own, {member: progress(member, {})}, {})[0]
     raise NotFound(f"there is no clearing member {member}" + (f" in {month}" if month else ""))
 
 
 def _all(work: Work, month: str) -> Sequence[Listed]:
-    return terms_of(work, month).clearing_members
+    if month:
+        return terms_of(work, month).clearing_members
+    in_force = versions.in_force(work).members.values() if clears(work) else ()
+    return [member for member in in_force if member.clears]
 
 
 def _described(
@@ -93,6 +99,8 @@ def _described(
     standing: Mapping[str, Progress],
     exposures: Mapping[str, ExposureRow],
 ) -> list[Member]:
+    if not members:  # before the first load there are no reference data to read
+        return []
     held = _margin_held(work, month, [member.id for member in members])
     current = versions.in_force(work).members
     rows = defaultdict(StandingRow, {row.member: row for row in work.all(StandingRow)})
@@ -104,7 +112,7 @@ def _described(
                     key: getattr(current[each.id], key)
                     for key in ("name", "bic", "cls_access", "cls_agent_bic")
                 },
-                "month": month,
+                "month": month or None,
                 "exposure": exposures.get(each.id),
                 "margin_held": net_by_currency(held[each.id]),
                 "hold_reason": rows[each.id].hold_reason or rows[EVERYBODY].hold_reason,

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from settlement.clock import real_time
 from settlement.console.site import Site
 from settlement.console.views.base import how_many
+from settlement.console.views.clearing.days import clears
 from settlement.console.views.queues import workers
 from settlement.service.engine import steps
 from settlement.service.engine.transaction import Work
@@ -21,6 +22,7 @@ class Pulse:
     now: datetime
     zone: ZoneInfo
     rehearsal: bool
+    clears: bool
     cases: int
     urgent: int
     pending: Sequence[RequestRow]
@@ -33,6 +35,7 @@ def pulse(site: Site, work: Work) -> Pulse:
         now=work.now,
         zone=work.zone,
         rehearsal=site.service.clock is not real_time,
+        clears=clears(work),
         cases=how_many(work.session, CaseRow, is_open),
         urgent=how_many(work.session, CaseRow, is_open, CaseRow.urgent.is_(True)),
         pending=work.all(RequestRow, RequestRow.state == "pending"),

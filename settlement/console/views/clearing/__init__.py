@@ -1,0 +1,1 @@
+"""Daily clearing: its days, their cash and lines, and one transaction."""
