@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import datetime
 
+from settlement.console.views.clearing.days import NextDay
 from settlement.console.views.clearing.transactions import TransactionInFull, has_defaulter
 from settlement.console.views.expiry import waits_for_clearing
 from settlement.console.views.members import Member
@@ -11,7 +12,6 @@ from settlement.console.wording import action_title
 from settlement.domain.fx.lifecycle import IN_CLS, NOT_MATCHED, OPEN, State
 from settlement.domain.fx.references import message_reference
 from settlement.service.areas import CASE_KINDS
-from settlement.service.clearing import final_inputs
 from settlement.service.clearing.case_kinds import Kind as Clearing
 from settlement.service.delivery import bridging
 from settlement.service.delivery.case_kinds import Kind as Delivery
@@ -76,9 +76,9 @@ def for_case(work: Work, case: CaseRow) -> list[Offer]:
     return [*offers, Offer("close", case.reference)] if CASE_KINDS[kind].closed_by_hand else offers
 
 
-def for_day(work: Work, day: date) -> list[Offer]:
-    has_closed = work.now > final_inputs.close_of(work, day)
-    return [Offer("confirm", str(day))] if has_closed and final_inputs.why_not(work, day) else []
+def for_day(coming: NextDay, now: datetime) -> list[Offer]:
+    waits = coming.run_at and coming.closes_at < now and not coming.final
+    return [Offer("confirm", str(coming.day))] if waits else []
 
 
 def for_transaction(work: Work, trade: TransactionInFull) -> Iterator[Offer]:

@@ -328,5 +328,6 @@ def test_the_demo_steps_through_the_week(tmp_path):
         client = console.browser("viewer1")
         assert headline(client) == "Everything has settled"
         assert headline(client, "/clearing") == "Wed 18 Nov 2026 is cleared"
+        assert offers(client, "/clearing") == {}
         ended = client.get(f"{API}/days/2026-11-18/positions?member=ELMPA").json()["items"]
         assert [(x["long"], x["status"]) for x in ended] == [(200, "ended")]

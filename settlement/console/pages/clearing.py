@@ -37,7 +37,7 @@ def listing(visit: Viewing, number: PageNumber = 1, late: TablePage = 1) -> Resp
             "clearing.html",
             headline=headline(work, seen),
             coming=seen.next_day,
-            offers=offers.for_day(work, seen.next_day.day),
+            offers=offers.for_day(seen.next_day, work.now),
             cases=_CASES_SHOWN.fetch(work.session, cases.of_clearing()),
             late=Paging(late, _ROWS_SHOWN).of(behind),
             sheet=days.listing(work, Paging(number, _ROWS_SHOWN), not_paid),
@@ -70,7 +70,7 @@ def one_day(
     with visit.site.service.look() as work:
         if days.clears(work) and day == next_day(work):
             coming = days.next_day(work)
-            return _day(visit, work, day, coming=coming, offers=offers.for_day(work, day))
+            return _day(visit, work, day, coming=coming, offers=offers.for_day(coming, work.now))
         row = days.cleared(work, day)
         owed, figures = obligations.of_day(work, day), figures_of(row)
         margins = lines.margins_of_day(work, day, figures)
