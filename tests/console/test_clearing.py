@@ -50,7 +50,7 @@ def load(console, folder, **tables):
         (folder / f"{name}.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
     with console.site.demo.interruption():
         service = console.site.service
-        service.load_clearing(read_clearing_book(folder, service.exchange()).book, "operator1")
+        service.load_clearing(read_clearing_book(folder, service.cleared_so_far()).book, "operator1")
 
 
 def trade(id, time, buyer="ALDFR"):
@@ -98,10 +98,10 @@ def test_an_overdue_debit_leads_every_headline_and_is_followed_to_its_payment(ov
         "/clearing/2026-11-17/ELMPA",
         "/members/ELMPA",
     ):
-        shown = "Overdue pays 51,000.00 USD 51,000.00 USD Wed 18 Nov 08:00 CET ELMPA-261117-V1-DUSD"
+        shown = "Overdue pays 51,000.00 USD 51,000.00 USD Wed 18 Nov 08:00 CET ELMPA-261117-VUSD-DUSD"
         assert shown in text_of(client.get(path)), path
-    assert 'href="/clearing/2026-11-17/ELMPA"' in client.get("/payments/ELMPA-261117-V1-DUSD").text
-    assert about(overdue, "debit_unpaid") == "/payments/ELMPA-261117-V1-DUSD"
+    assert 'href="/clearing/2026-11-17/ELMPA"' in client.get("/payments/ELMPA-261117-VUSD-DUSD").text
+    assert about(overdue, "debit_unpaid") == "/payments/ELMPA-261117-VUSD-DUSD"
     assert about(overdue, "cash_funding") == "/clearing"
 
 
@@ -203,8 +203,8 @@ def test_find_takes_a_day_a_transaction_and_a_batch(overdue):
         "2026-13-45": "/clearing",
         " t1 ": page_of("T1"),
         AWKWARD_ID: page_of(AWKWARD_ID),
-        "ELMPA-261117-V1": "/clearing/2026-11-17/ELMPA",
-        "ELMPA-261117-V1-DUSD": "/payments/ELMPA-261117-V1-DUSD",
+        "ELMPA-261117-VUSD": "/clearing/2026-11-17/ELMPA",
+        "ELMPA-261117-VUSD-DUSD": "/payments/ELMPA-261117-VUSD-DUSD",
         "gumfr": "/members/ALDFR",
     }
     client = overdue.api("viewer1")
@@ -276,7 +276,7 @@ def test_a_defaulters_debit_positions_and_trades(tmp_path):
     with example_week(tmp_path, at("13T08:30"), {"BIRLO": {"pays_debits": "never"}}) as console:
         client = console.browser("operator1")
         carry_out(console, offers(client, "/members/BIRLO")["default"])
-        payment = text_of(client.get("/payments/BIRLO-261112-V1-DUSD"))
+        payment = text_of(client.get("/payments/BIRLO-261112-VUSD-DUSD"))
         assert "Left to the estate" in payment and "Put up by the CCP 26,250.00" in payment
         assert client.get(API).json()["debits_overdue"] == []
         assert about(console, "positions_frozen") == "/clearing/2026-11-12/BIRLO"

@@ -13,7 +13,7 @@ import zlib
 from collections import Counter
 from contextlib import closing, contextmanager
 from datetime import date, datetime
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,7 +25,10 @@ from sqlalchemy import select, text
 
 from settlement.bus.embedded import EmbeddedBus
 from settlement.intake import read_book
+from settlement.intake.clearing import read_clearing_book
+from settlement.intake.example import EXAMPLE_DAYS, write_example
 from settlement.rehearsal import rehearse, results
+from settlement.rehearsal.daily_feed import DailyFeed
 from settlement.rehearsal.feed import Feed
 from settlement.service.core import Service
 from settlement.service.delivery import final_inputs
@@ -37,7 +40,7 @@ from settlement.store.columns import Base
 from settlement.store.database import Store, parse_url
 from settlement.store.opening import known_versions, open_store
 from settlement.store.tables import InstructionRow, LedgerRow
-from settlement.testing import Expiry
+from settlement.testing import ClearingDays, Expiry
 from tests.service.parties import balance, default_at, totals
 from tests.support import BOOK, DATA
 
@@ -257,24 +260,55 @@ def test_a_book_that_was_loaded_after_the_close_under_format_0002_is_final(resto
         assert final_inputs.why_not(work, "2026-11") == ""
 
 
-def sqlite_file(stop):
+@contextmanager
+def stopped_in_a_week(**options):
+    """On the expiry day, with a debit overdue, fees accrued, and the day's tables loaded."""
+    with TemporaryDirectory() as folder:
+        write_example(Path(folder), for_clearing=True)
+        with Path(folder, "settlement.toml").open("a") as settings:
+            settings.write("[clearing.terms.FCEU]\ntransaction_fee = 0.0125\n")
+        feed = DailyFeed(read_clearing_book(Path(folder)).book, *EXAMPLE_DAYS)
+    scenario = Scenario.model_validate({"members": {"ELMPA": {"pays_debits": "22:10"}}})
+    with rehearse(feed.static_data, scenario, feed=feed, **options) as stage:
+        stage.run_to(datetime.fromisoformat("2026-11-18T22:05+01:00"))
+        yield stage
+
+
+@pytest.mark.parametrize("version", known_versions()[5:])
+def test_a_kept_database_finishes_its_week_of_clearing_with_the_same_money(restore, version):
+    def finished(stage):
+        stage.start_service()
+        stage.run_to_end()
+        run = ClearingDays(stage)
+        return money_of(run), run.days(), run.obligations(), run.cases()
+
+    url = restore(f"clearing/{version}")
+    with stopped_in_a_week() as stage, closing(open_store(url, False)) as old:
+        stage.store = old
+        upgraded = finished(stage)
+    with stopped_in_a_week() as stage:
+        assert upgraded == finished(stage)
+    assert len(upgraded[1]) == 5 and {each.status for each in upgraded[2]} == {"paid"}
+
+
+def sqlite_file(stopped):
     with TemporaryDirectory() as folder:
         file = Path(folder, "new.db")
-        with closing(open_store(str(file))) as store, stopped(stop, store=store):
+        with closing(open_store(str(file))) as store, stopped(store=store):
             pass
         with closing(sqlite3.connect(file)) as connection:
             connection.execute("VACUUM")
         return file.read_bytes()
 
 
-def postgresql_dump(stop):
+def postgresql_dump(stopped):
     from tests.conftest import DATABASE
 
     url = f"{DATABASE}{'&' if '?' in DATABASE else '?'}options=-csearch_path%3D{SCHEMA}"
     with psycopg.connect(DATABASE, autocommit=True) as connection:
         connection.execute(f"CREATE SCHEMA {SCHEMA}")
         try:
-            with closing(open_store(url)) as store, stopped(stop, store=store):
+            with closing(open_store(url)) as store, stopped(store=store):
                 pass
             options = "--no-owner", "--no-privileges", "--rows-per-insert=1000"
             return subprocess.check_output(["pg_dump", *options, "--schema", SCHEMA, DATABASE])
@@ -283,7 +317,9 @@ def postgresql_dump(stop):
 
 
 if __name__ == "__main__":
-    for stop in STOPS:
+    latest = known_versions()[-1]
+    stages = {f"{latest}{stop}": partial(stopped, stop) for stop in STOPS}
+    for name, stage in {**stages, f"clearing/{latest}": stopped_in_a_week}.items():
         for ending, make in ((".db.gz", sqlite_file), (".sql.gz", postgresql_dump)):
-            if not (kept := FORMATS / f"{known_versions()[-1]}{stop}{ending}").exists():
-                kept.write_bytes(gzip.compress(make(stop), mtime=0))
+            if not (kept := FORMATS / f"{name}{ending}").exists():
+                kept.write_bytes(gzip.compress(make(stage), mtime=0))

@@ -55,7 +55,7 @@ def one(visit: Viewing, id: Number, number: PageNumber = 1) -> Response:
 def _about(work: Work, case: CaseRow) -> str:
     """The page on which the case is worked."""
     kind, subject = case.kind, case.subject
-    if kind in (Clearing.late_transactions.name, Clearing.price_corrected.name):
+    if kind in (Clearing.late_transactions.name, Clearing.price_in_doubt.name):
         return page_of_day(work, case.run or "")
     if kind == Clearing.positions_frozen.name and (last := days.latest_of(work, subject, 1)):
         return f"/clearing/{last[0]}/{subject}"

@@ -65,7 +65,10 @@ class Columns:
         return list(map(parsed.get, self.table.columns[name]))
 
     def joined(self, names: Sequence[str], build: Callable[[Read], V]) -> list[Any]:
-        """One value from several columns. `build` reads each cell with the function it is given."""
+        """One value from several columns. `build` reads each cell with the function it is given.
+
+        At least one of the columns must be in the table.
+        """
         errors: dict[tuple[Cell, ...], list[tuple[str, Unreadable]]] = defaultdict(list)
         present = [name for name in names if name in self.table.columns]
 

@@ -66,6 +66,8 @@ def demand(work: Work, month: str) -> bool:
         return True
     run = terms_of(work, month).calendar.expiry_run(month)
     reason = f"nothing is sent for {month} until its book is final: {reason}"
+    if _why_not_cleared(expiry_of(work, month)):
+        reason += ". Neither a book nor a confirmation helps: work the case of the day that waits"
     open_case(work, Kind.inputs_not_final, month, reason, run=month, deadline=run)
     return False
 
