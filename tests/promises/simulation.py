@@ -65,7 +65,7 @@ def simulate(drawn):
         with rehearse(book, scenario, feed=Feed(reloads=False)) as stage:
             meddlers = Meddlers(stage, drawn, name)
             ordeal = Ordeal(stage, drawn, meddlers)
-            meant = _listen_to_the_bank(stage)
+            meant = listen_to_the_bank(stage)
             ordeal.run()
             traffic = [
                 Sent(at, x.queue, *meant.get(x.body, (x.type, x.body))) for at, x in stage.traffic
@@ -86,7 +86,7 @@ def simulate(drawn):
     return Outcome(breaches, surprises, traffic, records, meddlers.done)
 
 
-def _listen_to_the_bank(stage):
+def listen_to_the_bank(stage):
     """The checker is told what the bank did, in plain form, and not how its dialect put it."""
     (bank,) = (party for party in stage.parties if party.name == "bank")
     tell, meant = bank._tell, {}
@@ -133,22 +133,26 @@ class Ordeal:
 
     def run(self):
         stage, days = self.stage, [expiries()[month]["expiry"] for month in self.drawn.months]
-        for stopped, started in self.drawn.downtime:
-            self._run_to(stopped)
-            self._note_history()
-            stage.stop_service()
-            self._run_to(started)
-            self._survive(stage.start_service)
-        self._run_to(max(stage.end + (days[-1] - days[0]), stage.clock()))
+        self.run_until(stage.end + (days[-1] - days[0]))
         while self.meddlers.agenda:
             self._run_to(min(self.meddlers.agenda).at + DAY)
         if "decide" in self.meddlers.done:  # a late correction can be unpaid, and bought in
             self._run_to(stage.clock() + 10 * DAY)
 
+    def run_until(self, end):
+        """Or until the last outage is over."""
+        for stopped, started in self.drawn.downtime:
+            self._run_to(stopped)
+            self._note_history()
+            self.stage.stop_service()
+            self._run_to(started)
+            self._survive(self.stage.start_service)
+        self._run_to(max(end, self.stage.clock()))
+
     def _run_to(self, moment):
         """Operators go on while no worker runs, as the console does."""
         agenda = self.meddlers.agenda
-        while agenda and (deed := min(agenda)).at <= moment:
+        while agenda and (deed := min(agenda, key=lambda x: x[:2])).at <= moment:
             agenda.remove(deed)
             self._survive(self.stage.run_to, deed.at)
             self.meddlers.do(deed)
