@@ -12,7 +12,8 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
-from tests.faults import drills, verdict
+from tests.faults import clearing_drills, drills, verdict
+from tests.faults.clearing_deployment import ClearingDeployment
 from tests.faults.compose import Compose
 from tests.faults.deployment import Deployment, servers
 from tests.promises.evidence import FINAL
@@ -37,8 +38,8 @@ def _drills(seed):
     }
 
 
-def _on_servers(drill, kind_of_broker, folder):
-    with servers(folder / "servers", kind_of_broker) as own, Deployment(own, folder) as site:
+def _on_servers(drill, kind_of_broker, folder, kind_of_site=Deployment):
+    with servers(folder / "servers", kind_of_broker) as own, kind_of_site(own, folder) as site:
         repeated = "{} messages repeated, none with a second effect"
         told = drill(site) or repeated.format(verdict.repeats(site.traffic()))
         points = ", ".join(f"{n} {point}" for point, n in Counter(site.kills).most_common())
@@ -61,7 +62,9 @@ def _runs(seed):
         name: partial(_on_servers, drill, RabbitCluster if name == "cluster" else RabbitNode)
         for name, drill in _drills(seed).items()
     }
-    return runs | {"compose": _compose_unaided}
+    kills = partial(clearing_drills.kills, dice=random.Random(seed))
+    clearing = partial(_on_servers, kills, RabbitNode, kind_of_site=ClearingDeployment)
+    return runs | {"clearing": clearing, "compose": _compose_unaided}
 
 
 def _passes(name, run):

@@ -46,6 +46,8 @@ def servers(folder, kind_of_broker=RabbitNode):
 class Deployment(Conductor):
     """It begins with the book loaded, five minutes before the expiry run, and no process."""
 
+    book, scenario, roles = BOOK, SCENARIO, PARTIES
+
     def __init__(self, servers, folder):
         self.broker, self.postgres, self._logins = servers.broker, servers.postgres, servers.logins
         self.folder, self.workers, self.parties, self.kills = folder, [], [], []
@@ -63,14 +65,17 @@ class Deployment(Conductor):
             undo.callback(self.close)
             self.postgres.empty()
             self.bus.delete([*SERVICE_QUEUES, *MEMBER_QUEUES, *SIM_QUEUES])
-            self.clock.set(moment("E 22:25"))
-            book = shutil.copytree(BOOK, self.folder / "book")
-            with (book / "settlement.toml").open("a") as settings:
-                # An outage then moves no deadline, so that a drill can end as if undisturbed.
-                settings.write("\n[late_delivery]\noutage_minutes = 0\n")
-            self.command("load", book, "--expiry", MONTH)
+            self._load_first()
             self._undo = undo.pop_all()
         return self
+
+    def _load_first(self):
+        self.clock.set(moment("E 22:25"))
+        book = shutil.copytree(BOOK, self.folder / "book")
+        with (book / "settlement.toml").open("a") as settings:
+            # An outage then moves no deadline, so that a drill can end as if undisturbed.
+            settings.write("\n[late_delivery]\noutage_minutes = 0\n")
+        self.command("load", book, "--expiry", MONTH)
 
     def __exit__(self, *_):
         for process in (*self.workers, *self.parties):
@@ -88,8 +93,8 @@ class Deployment(Conductor):
     def start(self, workers=2, parties=PARTIES):
         self.workers += [self.new_worker() for _ in range(workers)]
         for name in parties:
-            login, queues = PARTIES[name]
-            arguments = "sim", name, BOOK, "--scenario", SCENARIO
+            login, queues = self.roles[name]
+            arguments = "sim", name, self.book, "--scenario", self.scenario
             self.parties.append(Process(self.folder, arguments, self._environment(login)))
             self.queues.update(queues)
         self.wait_until_ready()
@@ -153,17 +158,21 @@ class Deployment(Conductor):
 
     def finish(self, **circumstances):
         """To the end of S, and before the checker. Returns the database's records."""
-        self.run_before(END)
-        self.go_to(END)
+        self.stop_at(END)
+        verdict.assert_promises_kept(self, BOOK, **circumstances)
+        return read_records(self.database)
+
+    def stop_at(self, end):
+        """Every process ends in good order, and leaves a whole history and a clean log."""
+        self.run_before(end)
+        self.go_to(end)
         self.wait_until_ready()
         self.wait_for(lambda: not self.open_cases("overdue"), "the overdue cases to close")
         self.stop_workers()
         stop(self.parties)
         self.command("audit", "verify")
-        verdict.assert_promises_kept(self, BOOK, **circumstances)
         for log in self.folder.glob("*.log"):
             verdict.assert_clean(log, self._secrets())
-        return read_records(self.database)
 
     def finish_as_if_undisturbed(self, also_cases=()):
         records, expected = self.finish(), verdict.undisturbed(BOOK, SCENARIO)

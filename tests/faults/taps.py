@@ -18,6 +18,7 @@ from settlement.cli import main
 from settlement.logs import log
 from settlement.service.core import Service
 from settlement.service.desk import watchdog
+from settlement.service.engine import steps
 from settlement.service.engine.decoding import MARKER
 from settlement.service.engine.worker import Worker
 from settlement.simulator.party import Desk
@@ -35,6 +36,7 @@ POINTS = (
     "before_ack",
     "after_ack",
 )
+# A trap can also be set `in_` or `after_` the transaction of a named step, or of a `load`.
 
 
 class Taps:
@@ -123,6 +125,37 @@ def _set_traps(traps):
     Service.begin, RabbitBus.publish, RabbitBus.ack = trapped_begin, trapped_publish, trapped_ack
 
 
+def _set_traps_at(traps, names):
+    """`names` gives, and forgets, those of the work that a transaction has done."""
+    begin = Service.begin
+
+    @contextmanager
+    def trapped_begin(service, *actor):
+        with begin(service, *actor) as work:
+            try:
+                yield work
+            finally:
+                done = names()
+            work.flush()
+            for name in done:
+                traps.passing(f"in_{name}")
+        for name in done:
+            traps.passing(f"after_{name}")
+
+    Service.begin = trapped_begin
+
+
+def _note_steps():
+    run, own = steps.run, threading.local()
+
+    def noted_run(work, step):
+        run(work, step)
+        vars(own).setdefault("names", []).append(step.name)
+
+    steps.run = noted_run
+    return lambda: vars(own).pop("names", [])
+
+
 def _tell_of_stopping():
     stop = Worker.stop
 
@@ -174,8 +207,12 @@ def run(folder, arguments):
     taps, desks = Taps(folder), set()
     _answer_probes(taps, desks)
     _record_parties(taps, desks)
+    traps = Traps(taps)
+    if arguments[0] == "load":
+        _set_traps_at(traps, lambda: ["load"])
     if arguments[0] == "serve":
-        _set_traps(Traps(taps))
+        _set_traps(traps)
+        _set_traps_at(traps, _note_steps())
         _tell_of_stopping()
         watchdog.PATIENCE = PATIENCE
     sys.argv[1:] = arguments

@@ -4,7 +4,8 @@ import pytest
 
 from settlement.bus.base import QueueRefuses
 from tests.bus.helpers import numbered, take
-from tests.faults import drills
+from tests.faults import clearing_drills, drills
+from tests.faults.clearing_deployment import ClearingDeployment
 from tests.faults.conductor import moment
 from tests.faults.deployment import Deployment, servers
 from tests.faults.processes import Process
@@ -21,11 +22,21 @@ def private(tmp_path_factory):
 
 
 @pytest.fixture
-def site(private, tmp_path):
+def running(private):
     for server in (private.broker, private.postgres):
         server.start()  # an earlier drill may have failed while it was down
-    with Deployment(private, tmp_path) as deployment:
+    return private
+
+
+@pytest.fixture
+def site(running, tmp_path):
+    with Deployment(running, tmp_path) as deployment:
         yield deployment
+
+
+def test_killed_workers_clear_no_day_twice_and_pay_nothing_twice(running, tmp_path):
+    with ClearingDeployment(running, tmp_path, days=3) as site:
+        clearing_drills.kills_at_every_step(site)
 
 
 def test_an_expiry_with_every_fault_ends_like_one_with_none(site):

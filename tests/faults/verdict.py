@@ -14,11 +14,15 @@ from tests.promises.records import read_records
 from tests.promises.wire import read_fin
 
 STEPS = (
+    *(
+        "day.cleared",
+        "daily_statement.sent",
+    ),
     *("expiry.run", "chased", "matching.deadline", "ledger.reconciled"),
     *("batch.opened", "batch.closed", "buy_in.started", "buy_in.finished"),
     *("debit.sent", "debit.paid", "credit.released", "credit.paid", "order.sent", "order.answered"),
 )
-_OTHER_MESSAGES = ("pacs.009", "pacs.010", "fx.order", "chaser", "statement")
+_OTHER_MESSAGES = ("pacs.009", "pacs.010", "fx.order", "chaser", "statement", "DS001")
 
 
 @cache
