@@ -59,9 +59,8 @@ def run(seeds, jobs, clearing):
     for title, counts in (("instructions", states), ("seeds with each deed", deeds)):
         print(f"{title}:", ", ".join(f"{count:,} {name}" for name, count in counts.most_common()))
     if failed:
-        print(
-            f"To see the first: python -m tests.promises{' --clearing' * clearing} --replay {failed[0]}"
-        )
+        command = "python -m tests.promises" + " --clearing" * clearing
+        print(f"To see the first: {command} --replay {failed[0]}")
     return failed
 
 

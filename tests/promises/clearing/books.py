@@ -3,7 +3,7 @@
 from collections import Counter
 
 from tests.promises.clearing import model
-from tests.promises.clearing.evidence import is_daily
+from tests.promises.clearing.evidence import SLACK, is_daily
 from tests.promises.days import DAY, at
 from tests.promises.draw import CLEARING_MEMBERS
 from tests.promises.model import pair_of
@@ -51,6 +51,8 @@ def the_expiry_delivers_the_cleared_positions(evidence):
     found = Counter((x.party, x.rate, x.bought, x.sold) for x in advices)
     wanted, runs = Counter(), [x.at for x in evidence.records.history if x.event == "expiry.run"]
     for day, cleared in evidence.cleared.items():
+        if not runs and _is_overdue(evidence, day):
+            continue
         for (member, product, rate), base in model.deliveries(evidence.book, cleared).items():
             default = evidence.defaults.get(member)
             is_closed_out = default and runs and default.place.at < runs[0]
@@ -60,6 +62,13 @@ def the_expiry_delivers_the_cleared_positions(evidence):
                 wanted[CLEARING_MEMBERS[member], rate, *legs] += 1
     if found != wanted and len(evidence.cleared) == len(evidence.ran):
         yield f"CLS was told of {list(found - wanted)} in place of {list(wanted - found)}"
+
+
+def _is_overdue(evidence, day):
+    """Nothing is sent after the matching deadline. That needs a cause, and an urgent case."""
+    since, deadline = evidence.ran[day].at + SLACK, at(model.next_day(day), "23:00")
+    had_time = any(since < moment < deadline for moment in evidence.quiet_moments)
+    return not had_time and evidence.open_cases(evidence.until, "expiry_overdue")
 
 
 CHECKS = (

@@ -65,11 +65,12 @@ def a_day_runs_or_is_a_case(evidence):
 
 def each_member_gets_one_statement_a_day(evidence):
     for kind in "DS001", "DS001.csv":
-        sent = [(x.queue, x.body) for x in evidence.traffic if x.type == kind]
-        found = Counter(queue for queue, _ in (set(sent) if evidence.may_repeat else sent))
-        wanted = {f"member.{member}": len(evidence.ran) for member in evidence.members}
-        if found != Counter(wanted):
-            yield f"{len(evidence.ran)} days gave these {kind}: {dict(found)}"
+        for member in evidence.members:
+            queue, days = f"member.{member}", len(evidence.ran)
+            sent = [x.body for x in evidence.traffic if (x.type, x.queue) == (kind, queue)]
+            # A repeat is the same to the byte, but so are the CSV files of two empty days.
+            if len(sent) < days or len(set(sent) if evidence.may_repeat else sent) > days:
+                yield f"{member} got {len(sent)} {kind} for {days} days"
     for (day, member), statement in evidence.statements.items():
         if statement.queue != f"member.{member}":
             yield f"the statement of {member} for {day} went to {statement.queue}"

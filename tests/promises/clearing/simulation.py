@@ -20,14 +20,15 @@ from tests.promises.wire import Place, Sent
 _DAYS_TO_SETTLE = 12
 
 
-def simulate(drawn):
+def simulate(drawn, until=None):
     days = drawn.book.days
+    until = until or at(days[-1] + _DAYS_TO_SETTLE * DAY, "21:00")
     with TemporaryDirectory() as name:
         opening = read_clearing_book(write(Path(name) / "opening", opening_files(drawn.book))).book
         feed = DailyFeed(opening, days[0], days[-1], reloads=False)
         with rehearse(feed.static_data, Scenario(**drawn.scenario), feed=feed) as stage:
             people, meant = People(stage, drawn, Path(name)), listen_to_the_bank(stage)
-            Ordeal(stage, drawn, people).run_until(at(days[-1] + _DAYS_TO_SETTLE * DAY, "21:00"))
+            Ordeal(stage, drawn, people).run_until(until)
             traffic = [
                 Sent(at, x.queue, *meant.get(x.body, (x.type, x.body))) for at, x in stage.traffic
             ]
