@@ -1,6 +1,5 @@
 """Each day runs once, in order, and as soon as its inputs are final. Each member is told of it."""
 
-from collections import Counter
 
 from tests.promises.clearing import model
 from tests.promises.days import at, day_of, eve_of
