@@ -134,16 +134,18 @@ class Dice(random.Random):
 
     def loads(self, habits):
         for day, habit in zip(self.days, habits, strict=True):
-            trades = [self._trade(day) for _ in range(self.choice((0, 3, 6, 10)))]
+            trades = [self._trade(day, n == 0) for n in range(self.choice((0, 3, 6, 10)))]
             self.traded[day] = trades
             self.prices = {x: self.near(x, price, 25) for x, price in self.prices.items()}
             prices = {x: price for x, price in self.prices.items() if model.last_day(x) >= day}
             yield from habit(self, day, trades, prices)
 
-    def _trade(self, day):
+    def _trade(self, day, is_first):
+        """The first may be of the evening before. A table of nothing else would show no day."""
         series = self.choice(list(self.prices))
         evening = at(eve_of(day), "22:15:01")
-        time = self.mostly(at(day, self.choice(CLOCKS)), evening, evening + DAY / 24, unless=0.1)
+        time = at(day, self.choice(CLOCKS))
+        time = self.mostly(time, evening, evening + DAY / 24, unless=0.5 * is_first)
         type = self.mostly("book", "block", "transfer", unless=0.4)
         quantity, price = self._quantity(), self.near(series, self.prices[series], 20)
         if type == "block":

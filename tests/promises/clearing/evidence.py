@@ -15,7 +15,7 @@ from tests.promises.wire import Place, Wire
 
 # Enough for the bank's answer to be overtaken, and for the grace after an outage.
 SLACK = timedelta(minutes=45)
-_DAILY = re.compile(r"[A-Z]+-\d{6}-V\d")
+_DAILY = re.compile(r"[A-Z]+-\d{6}-V")
 
 
 class Act(NamedTuple):
@@ -137,9 +137,6 @@ class Evidence:
 
     def was_held(self, member, moment):
         return any(a.at <= moment <= b.at + SLACK for a, b in self.holds[member])
-
-    def is_up(self, moment):
-        return not any(start < moment < end for start, end in self.downtime)
 
     @cached_property
     def quiet_moments(self):

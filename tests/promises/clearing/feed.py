@@ -32,7 +32,7 @@ def in_pieces(dice, day, trades, prices):
     if morning := [trade for trade in trades if trade.time <= noon]:
         yield _load(noon, day, morning)
     yield _load(at(day, "22:02"), day, None, prices)
-    yield _load(at(day, "22:05"), day, [x for x in trades if x not in morning[1:]])
+    yield _load(at(day, "22:05"), day, [x for x in trades if x not in morning[:-1]])
 
 
 def late(dice, day, trades, prices):

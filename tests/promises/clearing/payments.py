@@ -117,19 +117,28 @@ def _has_owed(evidence, member, moment):
     return any(_unmet(evidence, member, evidence.place_of(each)) for each in moments)
 
 
-def an_unmet_debit_is_before_an_operator(evidence):
+def _overdue(evidence):
+    """A debit that left late has its own due time."""
     for moment, name, member, owed, sent in _pending(evidence):
         due = sent.due_at if sent and sent.is_debit else owed.due_at
-        if due + SLACK > moment or evidence.booked(name, evidence.place_of(moment)) >= -owed.amount:
-            continue
-        if evidence.was_held(member, moment):
-            if not evidence.open_cases(moment - SLACK, "hold") + evidence.open_cases(
-                moment, "hold"
-            ):
-                yield f"a hold stopped {name} at {moment}, with no urgent case"
-        elif name not in {case.subject for case in evidence.open_cases(moment, "debit_unpaid")}:
+        if (
+            due + SLACK <= moment
+            and evidence.booked(name, evidence.place_of(moment)) < -owed.amount
+        ):
+            yield moment, name, member
+
+
+def an_unmet_debit_is_before_an_operator(evidence):
+    for moment, name, member in _overdue(evidence):
+        cases = evidence.open_cases(moment, "debit_unpaid", "hold")
+        if not {name, member, "*"} & {case.subject for case in cases}:
             yield f"{name} was unmet at {moment}, with no urgent case"
-        elif not evidence.open_cases(moment, "cash_funding"):
+
+
+def the_funding_need_is_shown(evidence):
+    """Also for a debit that a hold has kept back, since the others are paid all the same."""
+    for moment, name, member in _overdue(evidence):
+        if not any(member in case.reason for case in evidence.open_cases(moment, "cash_funding")):
             yield f"{name} was unmet at {moment}, and no funding need was shown"
 
 
@@ -142,4 +151,5 @@ CHECKS = (
     nothing_goes_out_on_hold,
     what_is_due_goes_out,
     an_unmet_debit_is_before_an_operator,
+    the_funding_need_is_shown,
 )

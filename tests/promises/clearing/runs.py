@@ -1,8 +1,7 @@
 """Each day runs once, in order, and as soon as its inputs are final. Each member is told of it."""
 
-
 from tests.promises.clearing import model
-from tests.promises.days import at, day_of, eve_of
+from tests.promises.days import at, day_of
 
 
 def each_day_runs_once_and_in_order(evidence):
@@ -29,10 +28,10 @@ def _why_not_ready(evidence, day, place):
 
 
 def _has_the_trades(tables, day):
-    """A table with rows speaks only for the days to which they belong."""
+    """A table with rows speaks only for the days on which they were traded."""
     if tables.trades == []:
         return tables.day == day
-    return any(at(eve_of(day), "22:15") < x.time <= at(day, "22:15") for x in tables.trades or ())
+    return any(day_of(x.time) == day for x in tables.trades or ())
 
 
 def _days_with_a_past(evidence):

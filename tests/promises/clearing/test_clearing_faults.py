@@ -35,7 +35,7 @@ def cash_is_passed_on_twice(patch):
     wrap(patch, obligations, "take", twice)
 
 
-def a_day_runs_twice(patch):
+def a_day_is_told_of_twice(patch):
     def twice(real, work, subject, event, *rest, **options):
         for _ in range(1 + (event == "day.cleared")):
             real(work, subject, event, *rest, **options)
@@ -53,7 +53,7 @@ def every_day_counts_as_final(patch):
 
 
 def nobody_is_told_of_trouble(patch):
-    for module in final_inputs, daily_run:
+    for module in final_inputs, daily_run, cash:
         patch.setattr(module, "open_case", lambda *arguments, **options: None)
     patch.setattr(sources, "open_payment_case", lambda *arguments: None)
 
@@ -93,7 +93,7 @@ PLANTED = [
     (everybody_gets_one_more, 1, "the_ccp_is_flat_but_for_fees", "the_ledger_has_no_break"),
     (cash_is_passed_on_twice, 1, "nothing_is_paid_twice"),
     (
-        a_day_runs_twice,
+        a_day_is_told_of_twice,
         1,
         "each_day_runs_once_and_in_order",
         "each_member_gets_one_statement_a_day",
@@ -104,6 +104,7 @@ PLANTED = [
         1,
         "a_day_runs_or_is_a_case",
         "an_unmet_debit_is_before_an_operator",
+        "the_funding_need_is_shown",
     ),
     (credits_do_not_wait, 1, "debits_come_first"),
     (holds_and_defaults_stop_nothing, 1, "nothing_goes_to_a_defaulter", "nothing_goes_out_on_hold"),
