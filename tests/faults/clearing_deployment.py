@@ -29,7 +29,7 @@ def _drawn(days):
     book = dice.book("[late_delivery]\noutage_minutes = 0\n")
     deeds = sorted(dice.loads(_HABITS[:days]), key=lambda deed: deed.at)
     scenario = {"members": {dice.members[0]: {"pays_debits": _PAYS_LATE}}}
-    return Drawn(_SEED, book, [], scenario, deeds, downtime=[], crashes=0)
+    return Drawn(_SEED, book, [], {}, scenario, deeds, downtime=[], crashes=0)
 
 
 class ClearingDeployment(Deployment):

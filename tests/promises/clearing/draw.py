@@ -39,6 +39,7 @@ class Drawn:
     seed: int
     book: Book
     habits: list  # the feed's, on each day
+    sent_along: dict  # the files that the feed's folder has beside a day's tables
     scenario: dict
     deeds: list
     downtime: list  # from and to; a restart takes no time
@@ -53,7 +54,11 @@ def draw(seed):
     deeds = [*dice.loads(habits), *dice.deeds()]
     scenario = dice.scenario() | {"bank": dialect}
     names = [habit.__name__ for habit in habits]
-    return Drawn(seed, book, names, scenario, deeds, dice.downtime(), dice.mostly(0, 0.1, 0.3))
+    along, misfortunes = (
+        book.files if seed % 3 == 2 else {},
+        (dice.downtime(), dice.mostly(0, 0.1, 0.3)),
+    )
+    return Drawn(seed, book, names, along, scenario, deeds, *misfortunes)
 
 
 class Dice(random.Random):

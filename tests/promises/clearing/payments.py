@@ -137,8 +137,11 @@ def an_unmet_debit_is_before_an_operator(evidence):
 
 def the_funding_need_is_shown(evidence):
     """Also for a debit that a hold has kept back, since the others are paid all the same."""
+    # A case keeps only its last wording, and the history has what it said at the time.
+    told = [x for x in evidence.records.history if x.reason.startswith("CCP must fund daily cash")]
     for moment, name, member in _overdue(evidence):
-        if not any(member in case.reason for case in evidence.open_cases(moment, "cash_funding")):
+        latest = [entry.reason for entry in told if entry.at <= moment][-1:]
+        if not (evidence.open_cases(moment, "cash_funding") and member in "".join(latest)):
             yield f"{name} was unmet at {moment}, and no funding need was shown"
 
 

@@ -49,7 +49,7 @@ class People:
     """The feed and the operators."""
 
     def __init__(self, stage, drawn, folder):
-        self._stage, self._folder = stage, folder
+        self._stage, self._folder, self._sent_along = stage, folder, drawn.sent_along
         self.agenda, self.acts = list(drawn.deeds), []
 
     def do(self, deed):
@@ -63,7 +63,7 @@ class People:
 
     def _load(self, tables):
         service = self._stage.service
-        folder = write(self._folder / str(len(self.acts)), tables.files())
+        folder = write(self._folder / str(len(self.acts)), self._sent_along | tables.files())
         service.load_clearing(read_clearing_book(folder, service.exchange()).book, OPERATORS[0])
 
     def _act(self, action, subject, since=None):

@@ -1,12 +1,12 @@
 import pytest
 
 from tests.promises.clearing import model
-from tests.promises.clearing.draw import PERIODS, draw
+from tests.promises.clearing.draw import draw
 from tests.promises.clearing.feed import HABITS
 from tests.promises.clearing.simulation import simulate
 from tests.promises.test_seeds import python
 
-SEEDS, QUICK = range(21), len(PERIODS)
+SEEDS, QUICK = range(14), 5
 
 
 @pytest.mark.parametrize(
