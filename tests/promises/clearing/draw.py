@@ -168,7 +168,9 @@ class Dice(random.Random):
 
     def scenario(self):
         late = self.choice(("07:59:59", "08:00:01", "09:00", "10:15", "17:30"))
-        habits = {x: self.mostly("prompt", "never", "half", late, late) for x in self.members}
+        habits = {
+            x: self.mostly("prompt", "never", "half", late, unless=0.45) for x in self.members
+        }
         return {
             "seed": self.randrange(10**6),
             "members": {member: {"pays_debits": habit} for member, habit in habits.items()},
