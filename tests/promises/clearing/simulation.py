@@ -64,7 +64,9 @@ class People:
     def _load(self, tables):
         service = self._stage.service
         folder = write(self._folder / str(len(self.acts)), self._sent_along | tables.files())
-        service.load_clearing(read_clearing_book(folder, service.exchange()).book, OPERATORS[0])
+        service.load_clearing(
+            read_clearing_book(folder, service.cleared_so_far()).book, OPERATORS[0]
+        )
 
     def _act(self, action, subject, since=None):
         """Whether it was carried out."""
