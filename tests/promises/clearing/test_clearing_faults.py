@@ -123,7 +123,6 @@ def test_a_planted_fault_is_caught(monkeypatch, planted):
     # Going on from that seed keeps the test true when the draw or the service changes a little.
     for seed in range(first_seed, first_seed + 30):
         silent -= {breach.rule for breach in simulate(draw(seed)).breaches}
-        print(seed, silent)
         if not silent:
             break
     assert not silent

@@ -6,7 +6,7 @@ from tests.promises.clearing.feed import HABITS
 from tests.promises.clearing.simulation import simulate
 from tests.promises.test_seeds import python
 
-SEEDS, QUICK = range(14), 5
+SEEDS, QUICK = range(14), 4
 
 
 @pytest.mark.parametrize(
