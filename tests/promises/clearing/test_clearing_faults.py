@@ -107,7 +107,12 @@ PLANTED = [
         "the_funding_need_is_shown",
     ),
     (credits_do_not_wait, 1, "debits_come_first"),
-    (holds_and_defaults_stop_nothing, 1, "nothing_goes_to_a_defaulter", "nothing_goes_out_on_hold"),
+    (
+        holds_and_defaults_stop_nothing,
+        71,
+        "nothing_goes_to_a_defaulter",
+        "nothing_goes_out_on_hold",
+    ),
     (credits_are_never_released, 1, "what_is_due_goes_out"),
     (debits_are_due_an_hour_late, 1, "each_payment_keeps_its_dates"),
     (the_expiry_gets_the_wrong_side, 4, "the_expiry_delivers_the_cleared_positions"),
