@@ -50,7 +50,9 @@ def load(console, folder, **tables):
         (folder / f"{name}.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
     with console.site.demo.interruption():
         service = console.site.service
-        service.load_clearing(read_clearing_book(folder, service.cleared_so_far()).book, "operator1")
+        service.load_clearing(
+            read_clearing_book(folder, service.cleared_so_far()).book, "operator1"
+        )
 
 
 def trade(id, time, buyer="ALDFR"):
@@ -98,9 +100,13 @@ def test_an_overdue_debit_leads_every_headline_and_is_followed_to_its_payment(ov
         "/clearing/2026-11-17/ELMPA",
         "/members/ELMPA",
     ):
-        shown = "Overdue pays 51,000.00 USD 51,000.00 USD Wed 18 Nov 08:00 CET ELMPA-261117-VUSD-DUSD"
+        shown = (
+            "Overdue pays 51,000.00 USD 51,000.00 USD Wed 18 Nov 08:00 CET ELMPA-261117-VUSD-DUSD"
+        )
         assert shown in text_of(client.get(path)), path
-    assert 'href="/clearing/2026-11-17/ELMPA"' in client.get("/payments/ELMPA-261117-VUSD-DUSD").text
+    assert (
+        'href="/clearing/2026-11-17/ELMPA"' in client.get("/payments/ELMPA-261117-VUSD-DUSD").text
+    )
     assert about(overdue, "debit_unpaid") == "/payments/ELMPA-261117-VUSD-DUSD"
     assert about(overdue, "cash_funding") == "/clearing"
 

@@ -51,6 +51,14 @@ def test_only_a_table_that_shows_the_day_makes_it_final(week, feed, transactions
     assert (ran(run), bool(run.cases("day_not_final"))) == ([12, 13][: 1 + is_final], not is_final)
 
 
+def test_a_nights_files_are_no_fresher_for_the_settings_beside_them(week, feed, tmp_path):
+    run = week(reload=False)
+    feed(run, "12 22:01", [trade()], settlement_prices=TWELFTH)
+    run.move_to("2026-11-13 22:20")
+    run.load(write_book(tmp_path / "night", [trade()], settlement_prices=THIRTEENTH))
+    assert ran(run) == [12] and run.cases("day_not_final")
+
+
 def test_a_later_days_table_does_not_stand_in_for_a_missing_one(week, feed):
     run = week(reload=False)
     feed(run, "13 22:01", [trade("12 22:40"), SECOND], settlement_prices=TWELFTH + THIRTEENTH)

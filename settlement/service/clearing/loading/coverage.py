@@ -3,9 +3,12 @@
 from collections.abc import Collection, Iterator
 from datetime import date, time
 
+from sqlalchemy import func, select
+
 from settlement.domain.clearing.book import ClearingBook
 from settlement.service.clearing import days, final_inputs
 from settlement.service.engine.transaction import Work
+from settlement.store.tables import TransactionRow
 
 
 def note(work: Work, book: ClearingBook, covers: Collection[date], is_complete: bool) -> list[str]:
@@ -24,12 +27,22 @@ def note(work: Work, book: ClearingBook, covers: Collection[date], is_complete: 
 
 def _evident_days(work: Work, book: ClearingBook, traded: list[date]) -> Collection[date]:
     dated = sorted({*traded, *book.markets})
-    if book.reference_data and dated:
+    if dated and _is_the_whole_history(work, book):
         return book.days(max(dated[0], days.next_day(work)), min(dated[-1], work.today))
     if not book.transactions:
         return dated[-1:] or [_last_closed(work)]
     # A quiet day counts only inside the table, and if the load has that day's prices too.
     return [day for day in dated if traded and traded[0] <= day <= traded[-1]]
+
+
+def _is_the_whole_history(work: Work, book: ClearingBook) -> bool:
+    """A whole book that goes back to the first transaction, and not one night's files."""
+    if not (book.reference_data and book.in_order):
+        return book.reference_data is not None
+    first_known = work.session.scalar(select(func.min(TransactionRow.booked_at)))
+    last_day = book.exchange.calendar.day_of(book.in_order[-1].time)
+    has_older_prices = min(book.markets, default=last_day) <= last_day
+    return has_older_prices and book.in_order[0].time <= (first_known or book.in_order[0].time)
 
 
 def _days_with_rows(book: ClearingBook) -> Iterator[date]:
