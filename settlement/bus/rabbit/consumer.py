@@ -2,16 +2,16 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 from aio_pika.abc import AbstractChannel
 from aio_pika.exceptions import ChannelInvalidStateError, ChannelNotFoundEntity
-from aiormq.abc import DeliveredMessage
 
 from settlement.bus.backlog import Backlog, Entry
 from settlement.bus.base import Delivery, dead_letter_queue
 from settlement.bus.rabbit import wire
+from settlement.bus.rabbit.arrivals import Arrival
 from settlement.bus.rabbit.link import Link
 from settlement.bus.rabbit.loop import each
 
@@ -21,12 +21,22 @@ AT_ONCE = 8
 
 
 class _Subscription:
-    def __init__(self, channel: AbstractChannel) -> None:
+    def __init__(
+        self, channel: AbstractChannel, prefix: str, queue: str, on_arrival: Callable[[], None]
+    ) -> None:
         self.channel = channel
+        self._prefix, self._queue, self._on_arrival = prefix, queue, on_arrival
         self.backlog = Backlog()
         self.unacked: dict[int, None] = {}  # delivery tags, in order
         self.confirmed = False
         self.cancelled = False
+
+    def take(self, arrival: Arrival) -> None:
+        self.unacked[arrival.tag] = None
+        properties, body = arrival.header.properties, bytes(arrival.body)
+        message = wire.read(properties, body, self._prefix, self._queue)
+        self.backlog.add(Entry(message, arrival.tag, is_redelivered=arrival.is_redelivered))
+        self._on_arrival()
 
     async def ack(self, tags: set[int]) -> None:
         """One frame for the oldest run of tags, and one each for the rest."""
@@ -121,8 +131,10 @@ class Consumer:
         old = self._subscriptions.get(queue)
         if old and self._link.holds(old.channel):
             await old.channel.close()
+        channel = await self._link.channel()
+        subscription = _Subscription(channel, self._prefix, queue, self._changed.set)
         # Noted at once: if this is interrupted, the next attempt must close the channel.
-        subscription = self._subscriptions[queue] = _Subscription(await self._link.channel())
+        self._subscriptions[queue] = subscription
         try:
             await self._consume(queue, subscription)
         except ChannelNotFoundEntity:
@@ -131,23 +143,17 @@ class Consumer:
             subscription.confirmed = True
 
     async def _consume(self, queue: str, subscription: _Subscription) -> None:
-        async def arrived(delivered: DeliveredMessage) -> None:
-            tag = delivered.delivery_tag or 0
-            subscription.unacked[tag] = None
-            message = wire.read(delivered, self._prefix, queue)
-            subscription.backlog.add(
-                Entry(message, tag, is_redelivered=bool(delivered.redelivered))
-            )
-            self._changed.set()
+        async def never_called(_: object) -> None:
+            """The link hands each message to the subscription before the library sees it."""
 
         def cancelled(_: object) -> None:
             subscription.cancelled = True
 
         await subscription.channel.set_qos(prefetch_count=PREFETCH)
-        # Below aio-pika's IncomingMessage, which raises on some properties that the broker allows.
         underlay = await subscription.channel.get_underlay_channel()
         underlay.on_consumer_cancel_callbacks.add(cancelled)
-        await underlay.basic_consume(f"{self._prefix}.{queue}", arrived)
+        self._link.recipients[underlay.number] = subscription
+        await underlay.basic_consume(f"{self._prefix}.{queue}", never_called)
 
     def _settle(self, deliveries: Sequence[Delivery]) -> dict[_Subscription, list[Entry]]:
         entries = defaultdict(list)

@@ -8,11 +8,11 @@ import logging
 import ssl
 import warnings
 from collections import deque
-from collections.abc import Coroutine, Sequence
+from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import suppress
 from itertools import count
 from typing import Any, TypeVar
-from weakref import WeakSet
+from weakref import WeakSet, WeakValueDictionary
 
 import aio_pika
 from aio_pika.abc import AbstractChannel
@@ -23,6 +23,7 @@ from yarl import URL
 
 from settlement.bus.address import Address
 from settlement.bus.base import Blocked, BusError
+from settlement.bus.rabbit.arrivals import Recipient, Sieve
 
 T = TypeVar("T")
 HEARTBEAT_SECONDS = 10
@@ -38,13 +39,17 @@ warnings.filterwarnings("ignore", "coroutine 'Connection.close' was never awaite
 class _Socket(TransportFactory):
     """Keeps hold of the socket, because a polite close waits for a broker that may never read."""
 
-    _writer: asyncio.StreamWriter | None = None
+    def __init__(self, recipients: Mapping[int, Recipient]) -> None:
+        self._recipients = recipients
+        self._writer: asyncio.StreamWriter | None = None
 
     async def create(
         self, url: URL, **kwargs: Any
     ) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
         factory = TLSTransportFactory() if url.scheme == "amqps" else TCPTransportFactory()
         reader, self._writer = await factory.create(url, **kwargs)
+        sieve = Sieve(self._recipients, reader.feed_data)
+        reader.feed_data = sieve.feed  # type: ignore[assignment, method-assign]
         return reader, self._writer
 
     def cut(self) -> None:
@@ -59,7 +64,9 @@ class Link:
         self._name = name
         self._timeout = timeout
         self._connection: aio_pika.Connection | None = None
-        self._socket = _Socket()
+        # Who takes the messages that are delivered on a channel, by its number.
+        self.recipients = WeakValueDictionary[int, Recipient]()
+        self._socket = _Socket(self.recipients)
         self._connecting = asyncio.Lock()
         self._channels: WeakSet[AbstractChannel] = WeakSet()
         self._channel_numbers = count()
@@ -149,7 +156,7 @@ class Link:
         url = URL(self._addresses[-1].url)
         options = {"heartbeat": str(HEARTBEAT_SECONDS), "name": self._name, **url.query}
         connection = aio_pika.Connection(url.with_query(options))
-        self._socket = connection.kwargs["transport_factory"] = _Socket()
+        self._socket = connection.kwargs["transport_factory"] = _Socket(self.recipients)
         await connection.connect(timeout=self._timeout / min(len(self._addresses), 3))
         return connection
 

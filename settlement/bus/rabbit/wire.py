@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import islice
 
-from aiormq.abc import DeliveredMessage
 from pamqp import decode, frame
 from pamqp.commands import Basic
 from pamqp.common import FieldTable, FieldValue
@@ -19,7 +18,7 @@ HEADER_NAME_BYTES = 128
 HEADER_VALUE_BYTES = 2000
 HEADERS = 32
 
-_FRAME, _END = struct.Struct(">BHI"), b"\xce"  # type, channel and size
+FRAME, _END = struct.Struct(">BHI"), b"\xce"  # type, channel and size
 _HEADER_FRAME, _BODY_FRAME = 2, 3
 _CONTENT = struct.Struct(">HHQ")  # class, weight and the size of the body
 # The flags of delivery_mode, priority, message_id, type and user_id, and the first two values.
@@ -46,10 +45,10 @@ def frames(message: Message, prefix: str, user: str, channel: int, most: int) ->
     body = message.body
     header = _CONTENT.pack(Basic.frame_id, 0, len(body)) + _written_properties(message, user)
     yield _publish_frame(prefix, message.queue, channel)
-    yield _FRAME.pack(_HEADER_FRAME, channel, len(header)) + header + _END
+    yield FRAME.pack(_HEADER_FRAME, channel, len(header)) + header + _END
     for start in range(0, len(body), most):
         part = body[start : start + most]
-        yield _FRAME.pack(_BODY_FRAME, channel, len(part)) + part + _END
+        yield FRAME.pack(_BODY_FRAME, channel, len(part)) + part + _END
 
 
 @lru_cache(maxsize=4096)
@@ -66,12 +65,11 @@ def _written_properties(message: Message, user: str) -> bytes:
     return _USUAL + b"".join([b"%c%b" % (len(text), text) for text in texts])
 
 
-def read(delivered: DeliveredMessage, prefix: str, queue: str) -> Message:
-    given = delivered.header.properties
+def read(given: Basic.Properties, body: bytes, prefix: str, queue: str) -> Message:
     return Message(
         queue=queue,
         type=_text(given.message_type or "", SHORT_TEXT_BYTES),
-        body=delivered.body,
+        body=body,
         id=_text(given.message_id or "", SHORT_TEXT_BYTES),
         sender=_party(given.user_id or "", prefix),
         headers=_headers(given.headers) if given.headers else {},
@@ -94,6 +92,8 @@ def _headers(headers: Mapping[str, object]) -> dict[str, str]:
 
 def _text(text: str, most_bytes: int) -> str:
     # PostgreSQL stores no NUL.
+    if text.isascii():
+        return text.replace("\0", "?")[:most_bytes]
     return text.replace("\0", "?").encode(errors="replace")[:most_bytes].decode(errors="ignore")
 
 
