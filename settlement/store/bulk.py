@@ -3,15 +3,27 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
-from sqlalchemy import JSON, Column, Connection, Table, TypeDecorator, insert
+from sqlalchemy import (
+    ARRAY,
+    JSON,
+    Column,
+    ColumnElement,
+    Connection,
+    Table,
+    TypeDecorator,
+    any_,
+    insert,
+    literal,
+)
 from sqlalchemy.exc import DBAPIError
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from settlement.store.columns import Base
 
 Rows = Sequence[Mapping[str, Any]]
+Key = TypeVar("Key", str, int)
 _WORTH_A_COPY = 50
 
 
@@ -22,6 +34,15 @@ def insert_rows(session: Session, model: type[Base], rows: Rows) -> None:
         _copy(connection, table, rows)
     elif rows:
         connection.execute(insert(table), rows)
+
+
+def among(
+    connection: Connection, column: InstrumentedAttribute[Key], keys: Sequence[Key]
+) -> ColumnElement[bool]:
+    """As `column.in_(keys)`. PostgreSQL gets one array, since each parameter takes time."""
+    if connection.dialect.name == "postgresql":
+        return column == any_(literal(list(keys), ARRAY(column.type)))
+    return column.in_(keys)
 
 
 def avoid_sorting(connection: Connection) -> None:

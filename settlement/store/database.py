@@ -199,9 +199,19 @@ def _postgresql_engine(url: URL) -> Engine:
             "WHERE name = 'transaction_timeout'; "
             # A batch names hundreds of rows by key. At the default cost it would read whole tables.
             "SET random_page_cost = 1.1; SET jit = off; "
+            # Compressing the reports in the outbox takes several times as long by default.
+            "SELECT set_config(name, 'lz4', false) FROM pg_settings "
+            "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals); "
             f"SET lock_timeout = '{_WAIT_SECONDS}s'; "
             "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5"
         )
         connection.commit()
+
+    @event.listens_for(engine, "do_execute")
+    def plan_arrays_afresh(cursor: Any, statement: str, parameters: Any, _: Any) -> bool:
+        # A plan that was kept from when a table was small would read all of it for every batch.
+        if has_array := "[]" in statement:
+            cursor.execute(statement, parameters, prepare=False)
+        return has_array
 
     return engine

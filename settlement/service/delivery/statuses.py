@@ -29,6 +29,7 @@ from settlement.service.desk.case_kinds import Kind as DeskKind
 from settlement.service.desk.cases import CaseKind, open_case
 from settlement.service.engine.recovery import Restored
 from settlement.service.engine.transaction import Work
+from settlement.store.bulk import among
 from settlement.store.tables import AllegementRow, ConfirmationRow, InstructionRow, OutboxRow
 from settlement.swift.acks import Ack
 
@@ -55,7 +56,8 @@ _FIRST_CONFIRMED = (
 def instructions_named(work: Work, contents: Sequence[object]) -> Sequence[InstructionRow]:
     about = (each.reference for each in contents if isinstance(each, TradeStatus | Ack))
     named = sorted({name.instruction for name in map(fin_messages.name_of, about) if name})
-    return work.all(InstructionRow, InstructionRow.reference.in_(named)) if named else ()
+    is_named = among(work.session.connection(), InstructionRow.reference, named)
+    return work.all(InstructionRow, is_named) if named else ()
 
 
 def confirmations_named(work: Work, contents: Sequence[object]) -> None:

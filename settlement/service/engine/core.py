@@ -189,11 +189,9 @@ class Engine:
 
     def run_due(self) -> int:
         """Run what is due, in order. Returns how many steps ran."""
-        ran = 0
-        due = self.next_due()
+        ran, due = 0, self.next_due()
         while due and due <= self.clock() and self._run_next():
             ran += 1
-            due = self.next_due()
         return ran
 
     def _run_next(self) -> bool:

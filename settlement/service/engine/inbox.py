@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Generic, TypeVar
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import select
 
 from settlement.bus.base import SERVICE, Message
 from settlement.service.engine import dead_letters, flooding
 from settlement.service.engine.decoding import Inbound, Unreadable
 from settlement.service.engine.transaction import Work, storable
 from settlement.store import meta
+from settlement.store.bulk import among
 from settlement.store.tables import InboxRow
 
 Content = TypeVar("Content")
-_SEEN = select(InboxRow.digest).where(InboxRow.digest.in_(bindparam("digests")))
 
 
 class WrongSender(Unreadable):
@@ -55,7 +55,8 @@ def take_all(
 ) -> int:
     """Returns how many it took, in order: it stops once it has worked for so many real seconds."""
     until = time.monotonic() + seconds
-    seen = set(work.session.scalars(_SEEN, {"digests": [each.digest for each in batch]}))
+    is_here = among(work.session.connection(), InboxRow.digest, [each.digest for each in batch])
+    seen = set(work.session.scalars(select(InboxRow.digest).where(is_here)))
     contents = [each.content for each in batch]
     # The session holds on to rows only while we do.
     _rows = [prefetch.rows(work, contents) for prefetch in work.registry.all(Prefetch)]

@@ -15,7 +15,7 @@ from settlement.service.engine.lanes import MEMBERS, MONEY, Lanes, Unsent
 from settlement.service.engine.resending import marked_as_repeat
 from settlement.service.engine.transaction import WEBHOOK, Work
 from settlement.service.engine.webhook import PageRefused
-from settlement.store.bulk import avoid_sorting
+from settlement.store.bulk import among, avoid_sorting
 from settlement.store.database import Store
 from settlement.store.tables import OutboxRow
 
@@ -56,11 +56,7 @@ _NEXT_PAGE = (
     .order_by(OutboxRow.attempts, OutboxRow.id)
     .limit(1)
 )
-_MARK = (
-    update(OutboxRow)
-    .where(OutboxRow.id.in_(bindparam("ids")), OutboxRow.sent_at.is_(None))
-    .returning(OutboxRow.id)
-)
+_MARK = update(OutboxRow).where(OutboxRow.sent_at.is_(None)).returning(OutboxRow.id)
 
 
 class Relay:
@@ -156,7 +152,8 @@ class Relay:
     def _mark(self, rows: Sequence[Unsent], **values: Any) -> set[int]:
         """Returns the rows that are still waiting: a credit may have been withdrawn meanwhile."""
         with self._store.transaction() as connection:
-            return set(connection.scalars(_MARK.values(values), {"ids": [row.id for row in rows]}))
+            these = among(connection, OutboxRow.id, [row.id for row in rows])
+            return set(connection.scalars(_MARK.where(these).values(values)).all())
 
 
 def first_in_each_lane(session: Session) -> Sequence[Unsent]:
