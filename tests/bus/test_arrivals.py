@@ -7,6 +7,7 @@ from pamqp.commands import Basic, Channel
 from pamqp.header import ContentHeader
 from pamqp.heartbeat import Heartbeat
 
+from settlement.bus.rabbit import wire
 from settlement.bus.rabbit.arrivals import Sieve
 
 HEARTBEAT = frame.marshal(Heartbeat(), 0)
@@ -17,7 +18,7 @@ class Inbox:
         self.taken = []
 
     def take(self, arrival):
-        name = arrival.header.properties.message_id
+        name = wire.read(arrival.header, b"", "fx", "queue").id
         self.taken.append((arrival.tag, arrival.is_redelivered, name, bytes(arrival.body)))
 
 

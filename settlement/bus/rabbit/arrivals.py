@@ -12,10 +12,9 @@ from typing import Protocol
 from pamqp import frame
 from pamqp.commands import Basic
 from pamqp.constants import FRAME_BODY, FRAME_END, FRAME_HEADER, FRAME_METHOD
-from pamqp.header import ContentHeader
 from pamqp.heartbeat import Heartbeat
 
-from settlement.bus.rabbit.wire import FRAME
+from settlement.bus.rabbit.wire import FRAME, body_size
 
 _DELIVER = Basic.Deliver.index.to_bytes(4)
 _TAG = struct.Struct(">QB")  # the delivery tag, and whether it is a redelivery
@@ -26,7 +25,7 @@ _HEARTBEAT = frame.marshal(Heartbeat(), 0)
 class Arrival:
     tag: int
     is_redelivered: bool
-    header: ContentHeader = field(default_factory=ContentHeader)
+    header: bytes = b""
     body: bytearray = field(default_factory=bytearray)
 
 
@@ -71,10 +70,10 @@ class Sieve:
         if kind not in (FRAME_HEADER, FRAME_BODY) or not (arrival := self._begun.get(channel)):
             return False
         if kind == FRAME_HEADER:
-            arrival.header.unmarshal(payload)
+            arrival.header = payload
         else:
             arrival.body += payload
-        if len(arrival.body) >= arrival.header.body_size:
+        if len(arrival.body) >= body_size(arrival.header):
             del self._begun[channel]
             # Without a recipient the channel is closing, and the broker takes the message back.
             if recipient := self._by_channel.get(channel):

@@ -33,8 +33,7 @@ class _Subscription:
 
     def take(self, arrival: Arrival) -> None:
         self.unacked[arrival.tag] = None
-        properties, body = arrival.header.properties, bytes(arrival.body)
-        message = wire.read(properties, body, self._prefix, self._queue)
+        message = wire.read(arrival.header, bytes(arrival.body), self._prefix, self._queue)
         self.backlog.add(Entry(message, arrival.tag, is_redelivered=arrival.is_redelivered))
         self._on_arrival()
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 from pamqp import decode, frame
 from pamqp.commands import Basic
-from pamqp.common import FieldTable, FieldValue
+from pamqp.common import FieldTable
 
 from settlement.bus.base import Message, exchange_for
 
@@ -23,6 +23,7 @@ _HEADER_FRAME, _BODY_FRAME = 2, 3
 _CONTENT = struct.Struct(">HHQ")  # class, weight and the size of the body
 # The flags of delivery_mode, priority, message_id, type and user_id, and the first two values.
 _USUAL = struct.pack(">HBB", 0x1000 | 0x0800 | 0x0080 | 0x0020 | 0x0010, PERSISTENT, 0)
+_SIZES = {"octet": 1, "timestamp": 8}
 
 
 def properties(message: Message, user: str) -> Basic.Properties:
@@ -65,15 +66,47 @@ def _written_properties(message: Message, user: str) -> bytes:
     return _USUAL + b"".join([b"%c%b" % (len(text), text) for text in texts])
 
 
-def read(given: Basic.Properties, body: bytes, prefix: str, queue: str) -> Message:
+def body_size(header: bytes) -> int:
+    return int(_CONTENT.unpack_from(header)[2])
+
+
+def read(header: bytes, body: bytes, prefix: str, queue: str) -> Message:
+    """`header` is what the message's header frame holds."""
+    given = _encoded_properties(header)
     return Message(
         queue=queue,
-        type=_text(given.message_type or "", SHORT_TEXT_BYTES),
+        type=_short_text(given.get("message_type", b"")),
         body=body,
-        id=_text(given.message_id or "", SHORT_TEXT_BYTES),
-        sender=_party(given.user_id or "", prefix),
-        headers=_headers(given.headers) if given.headers else {},
+        id=_short_text(given.get("message_id", b"")),
+        sender=_party(given.get("user_id", b"")[1:].decode(errors="replace"), prefix),
+        headers=_headers(_any_table(given["headers"])) if "headers" in given else {},
     )
+
+
+def _encoded_properties(header: bytes) -> dict[str, bytes]:
+    """The broker has checked their lengths, but not what they hold. A text begins with its own."""
+    start, found = _CONTENT.size + 2, {}
+    for name, kind in _flagged(header[_CONTENT.size : start]):
+        if kind == "shortstr":
+            size = 1 + header[start]
+        elif kind == "table":
+            size = 4 + int.from_bytes(header[start : start + 4])
+        else:
+            size = _SIZES[kind]
+        found[name] = header[start : start + size]
+        start += size
+    return found
+
+
+@lru_cache(maxsize=256)
+def _flagged(flags: bytes) -> list[tuple[str, str]]:
+    """The names and types of the properties that follow, in order."""
+    known, bits = Basic.Properties, int.from_bytes(flags)
+    return [(name, known.amqp_type(name)) for name in known.__slots__ if bits & known.flags[name]]
+
+
+def _short_text(encoded: bytes) -> str:
+    return _text(encoded[1:].decode(errors="replace"), SHORT_TEXT_BYTES)
 
 
 def _party(user: str, prefix: str) -> str | None:
@@ -97,24 +130,9 @@ def _text(text: str, most_bytes: int) -> str:
     return text.replace("\0", "?").encode(errors="replace")[:most_bytes].decode(errors="ignore")
 
 
-def _any_short_text(data: bytes) -> tuple[int, str]:
-    return data[0] + 1, data[1 : data[0] + 1].decode(errors="replace")
-
-
-def _any_timestamp(data: bytes) -> tuple[int, FieldValue]:
+def _any_table(data: bytes) -> FieldTable:
+    """The broker passes on a Latin-1 name or a time in nanoseconds, which must block no queue."""
     try:
-        return decode.timestamp(data)
-    except (ValueError, OverflowError, OSError):
-        return 8, None
-
-
-def _any_table(data: bytes) -> tuple[int, FieldTable]:
-    try:
-        return decode.field_table(data)
+        return decode.field_table(data)[1]
     except (ValueError, OverflowError, OSError, RecursionError):
-        return int.from_bytes(data[:4]) + 4, {}
-
-
-# The broker passes on a Latin-1 type or a timestamp in nanoseconds. pamqp's own decoders would
-# drop the connection at each delivery of it, and one such message would block the whole queue.
-decode.METHODS.update(shortstr=_any_short_text, timestamp=_any_timestamp, table=_any_table)
+        return {}
