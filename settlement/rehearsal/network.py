@@ -45,7 +45,8 @@ class Network:
             if message.type == MARKER:
                 ready.append(message)
                 continue
-            self.traffic.append(Sent(now, replace(message, sender=message.sender or SERVICE)))
+            signed = message if message.sender else replace(message, sender=SERVICE)
+            self.traffic.append(Sent(now, signed))
             for _ in range(1 + self._happens(self._faults.duplicate)):
                 self._route(message, ready)
         self._put(ready)

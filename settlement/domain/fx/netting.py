@@ -208,15 +208,15 @@ def _instructed(nets: Iterable[Net], month: str, trade_date: date) -> list[Net]:
     for net in nets:
         if net.contracts:
             number += 1
-            instruction = _instruction(net, instruction_reference(month, number), trade_date)
-            net = _with_instruction(net, instruction)
+            net = with_instruction(net, instruction_reference(month, number), trade_date)
         instructed.append(net)
     return instructed
 
 
-def _with_instruction(net: Net, instruction: Instruction) -> Net:
+def with_instruction(net: Net, reference: str, trade_date: date) -> Net:
     """Spelt out, because `dataclasses.replace` is slow for thousands of nets."""
     key = net.clearing_member, net.pair, net.kind, net.rate
+    instruction = _instruction(net, reference, trade_date)
     return Net(*key, net.value_date, net.contracts, net.base, net.quote, net.delivered, instruction)
 
 

@@ -1,7 +1,7 @@
 """Writing the members' reports, keeping them, and sending each to its member alone."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -12,7 +12,7 @@ from sqlalchemy import exists, func, select
 from settlement.bus.base import member_queue
 from settlement.domain.fx.book import Book, Position, Series
 from settlement.domain.fx.lifecycle import OPEN, State
-from settlement.domain.fx.netting import ExpiryRun, Net, net_deliveries
+from settlement.domain.fx.netting import ExpiryRun, Key, Net, net_deliveries, with_instruction
 from settlement.reports import Report, ce050, ce051
 from settlement.service.delivery import pieces, run_parts
 from settlement.service.delivery.expiry_terms import expiry_of, terms_of
@@ -64,10 +64,8 @@ def status_report(work: Work, step: StepRow) -> None:
         work.record(month, "reports.missed", f"{missed}: the service was not running")
         return
     members = pieces.members_of(work, step, lambda: _nets_by_member(work, month))
-    own = InstructionRow.month == month, InstructionRow.member.in_(members)
-    rows = work.all(InstructionRow, *own)
-    nets = _stored_nets(work, month, members, rows)
-    statuses = {row.reference: row.state.value for row in rows}
+    references, statuses = _sent(work, month, members)
+    nets = _stored_nets(work, month, members, references)
     reports = ce051(terms.only(members), nets, day, statuses, meta.is_production(work.session))
     if day >= terms.calendar.next_expiry(terms.trade_date):
         # The plain name now belongs to a later expiry.
@@ -92,8 +90,18 @@ def plan_next(work: Work, month: str, day: date) -> None:
     work.schedule(Step.STATUS_REPORT, month, day, calendar.at(day, calendar.times.nightly_run))
 
 
+def _sent(work: Work, month: str, members: Sequence[str]) -> tuple[dict[Key, str], dict[str, str]]:
+    """The reference of each net's instruction, and the state under each reference."""
+    row, references, states = InstructionRow, {}, {}
+    query = select(row.member, row.pair, row.kind, row.rate, row.reference, row.state)
+    found = work.session.execute(query.where(row.month == month, row.member.in_(members)))
+    for member, pair, kind, rate, reference, state in found.all():
+        references[member, pair, kind, rate], states[reference] = reference, state.value
+    return references, states
+
+
 def _stored_nets(
-    work: Work, month: str, members: Sequence[str], rows: Iterable[InstructionRow]
+    work: Work, month: str, members: Sequence[str], references: Mapping[Key, str]
 ) -> list[Net]:
     """From what was delivered on the night, so that assignment is never drawn twice."""
     delivered: defaultdict[Series, list[Position]] = defaultdict(list)
@@ -102,8 +110,8 @@ def _stored_nets(
         for series, positions in run_parts.by_series(stored).items():
             delivered[series] += positions
     prices = {pair: Decimal(price) for pair, price in expiry_of(work, month).prices.items()}
-    sent = {(row.member, row.pair, row.kind, row.rate): row.instruction for row in rows}
-    return [
-        replace(net, instruction=sent.get((net.clearing_member, net.pair, net.kind, net.rate)))
-        for net in net_deliveries(terms_of(work, month).book, delivered.items(), prices)
-    ]
+    terms, nets = terms_of(work, month), []
+    for net in net_deliveries(terms.book, delivered.items(), prices):
+        reference = references.get((net.clearing_member, net.pair, net.kind, net.rate))
+        nets.append(with_instruction(net, reference, terms.trade_date) if reference else net)
+    return nets
