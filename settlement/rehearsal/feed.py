@@ -56,7 +56,9 @@ class Feed:
         with service.begin(OPERATORS[0]) as work:
             expiry = expiry_of(work, month)
             if not final_inputs.loaded_after_the_close(work, month):
-                loading.load_inputs(work, stored_book(work.session, expiry), expiry.digest)
+                # Under the same digest the positions are not looked at, so they stay packed.
+                same = stored_book(work.session, expiry, holders=())
+                loading.load_inputs(work, same, expiry.digest)
             unsigned = final_inputs.why_not(work, month)
         if unsigned:
             self._sign_off(service, month)
