@@ -48,9 +48,8 @@ def clear(
         rows = map(instruction_row, instructions)
         write_table(draft / "instructions.csv", INSTRUCTION_COLUMNS, rows)
     print(files.summary())
-    print(
-        f"\nWrote the results and {count(len(instructions), 'instruction')} for delivery to {out}"
-    )
+    delivered = count(len(instructions), "instruction")
+    print(f"\nWrote the results to {out}, with {delivered} for delivery.")
     print("Its positions.csv and accrued_fees.csv start the next period. Nothing was sent.")
 
 
@@ -67,9 +66,8 @@ def open_period(
         raise SettlementError(f"there is no exchange day from {first} to {last}")
     start = book.exchange.run_time(book.exchange.calendar.add_days(days[0], -1))
     if earlier := book.count_until(start):
-        print(
-            f"Left out, as part of the opening positions: {count(earlier, 'earlier transaction')}."
-        )
+        left_out = count(earlier, "earlier transaction")
+        print(f"Left out, as part of the opening positions: {left_out}.")
     return book, days
 
 

@@ -62,9 +62,8 @@ def run_when_due(work: Work, step: StepRow) -> None:
 def _cleared(work: Work, day: date) -> _Packed:
     exchange, before = days.exchange_of(work, with_rates=True), days.latest(work)
     # The eve's own transactions can still arrive until the first day has run.
-    of_eve = (
-        () if before.ran_at else _contents(work, TransactionRow.booked_at <= before.booked_until)
-    )
+    is_earlier = TransactionRow.booked_at <= before.booked_until
+    of_eve = () if before.ran_at else _contents(work, is_earlier)
     inputs = (
         (final_inputs.digest(work, day), versions.version(work), exchange.rates),
         (before.day, before.state, before.market_digest, of_eve, holds.defaulters(work)),
@@ -74,9 +73,8 @@ def _cleared(work: Work, day: date) -> _Packed:
 
 def _contents(work: Work, which: ColumnElement[bool]) -> Sequence[str]:
     stands = TransactionRow.decision.is_distinct_from("withdrawn")
-    return (
-        work.session.connection().scalars(select(TransactionRow.content).where(which, stands)).all()
-    )
+    query = select(TransactionRow.content).where(which, stands)
+    return work.session.connection().scalars(query).all()
 
 
 def _gather(
