@@ -124,6 +124,7 @@ def test_a_viewer_cannot_act_and_markup_stays_text(eve, window):
     assert page.goto("/act/hold?subject=ELMPA").status == 403
 
 
+@pytest.mark.long
 def test_no_page_is_wider_than_a_phone_in_any_font(eve, window):
     page = window(eve, "operator1", width=390)
     (case,) = (
@@ -138,6 +139,7 @@ def test_no_page_is_wider_than_a_phone_in_any_font(eve, window):
     assert wider_than_a_phone(page, paths) == []
 
 
+@pytest.mark.long
 def test_daily_clearing_on_a_phone_from_the_front_page_to_a_refusal(overdue, window):
     page = window(overdue, "operator1", width=390)
     for link in ("See daily clearing", "Fri 13 Nov 2026", AWKWARD_ID):

@@ -66,12 +66,14 @@ def about(console, kind):
     return re.search(r'About</dt><dd><a href="([^"]*)"', client.get(f"/cases/{case['id']}").text)[1]
 
 
+@pytest.mark.long
 def test_every_link_leads_somewhere_and_an_id_stays_text(overdue):
     pages = crawl(overdue.browser("operator1"), each=5)
     assert pages.keys() >= {"/clearing", page_of(AWKWARD_ID)}
     assert [link for link, html in pages.items() if "<img" in html] == []
 
 
+@pytest.mark.long
 def test_the_pages_work_on_postgresql(tmp_path, postgres_url):
     with example_week(tmp_path, at("13T22:50"), database=postgres_url) as console:
         client = console.browser("operator1")

@@ -19,6 +19,7 @@ def by_currency(amounts):
 
 
 @pytest.mark.parametrize("moment", ["eve", "settled"])
+@pytest.mark.long
 def test_every_link_leads_somewhere_and_no_page_is_inline_or_foreign(moment, request):
     pages = crawl(request.getfixturevalue(moment).browser("operator1"), each=2)
     assert pages.keys() >= set(PAGES)
@@ -27,6 +28,7 @@ def test_every_link_leads_somewhere_and_no_page_is_inline_or_foreign(moment, req
         assert not re.search(r'<style|<script>|\sstyle="|(href|src|action)="(\w+:|//)', html), link
 
 
+@pytest.mark.long
 def test_the_pages_work_on_postgresql(postgres_url):
     with rehearsed(postgres_url, EVE) as console:
         client = console.browser("operator1")

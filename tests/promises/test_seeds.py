@@ -43,12 +43,14 @@ def python(*arguments):
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.long
 def test_a_replay_tells_the_same_story_each_time():
     story = python("-m", "tests.promises", "--replay", "2")
     assert story == python("-m", "tests.promises", "--replay", "2")
     assert all(part in story for part in ("positions.csv", "MT304", "The six promises hold."))
 
 
+@pytest.mark.long
 def test_the_command_runs_any_range_of_seeds():
     told = python("-m", "tests.promises", "--first", "200", "--seeds", "2", "--jobs", "2")
     assert told.startswith("2 seeds in")

@@ -135,6 +135,7 @@ def test_every_format_since_the_first_release_is_kept():
 
 
 @pytest.mark.parametrize(("version", "stop"), KEPT)
+@pytest.mark.long
 def test_a_kept_database_finishes_its_expiry_with_the_same_money(restore, version, stop):
     # The rehearsal brings the other parties to where they were.
     with stopped(stop) as stage, closing(open_store(restore(version + stop), False)) as old:
@@ -275,6 +276,7 @@ def stopped_in_a_week(**options):
 
 
 @pytest.mark.parametrize("version", known_versions()[5:])
+@pytest.mark.long
 def test_a_kept_database_finishes_its_week_of_clearing_with_the_same_money(restore, version):
     def finished(stage):
         stage.start_service()

@@ -6,12 +6,11 @@ from tests.promises.clearing.feed import HABITS
 from tests.promises.clearing.simulation import simulate
 from tests.promises.test_seeds import python
 
-SEEDS, QUICK = range(14), 4
+SEEDS = range(14)
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.long] * (seed >= QUICK)) for seed in SEEDS]
-)
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.long
 def test_no_day_runs_twice_and_no_cash_is_paid_twice(seed):
     assert simulate(draw(seed)).faults == [], f"python -m tests.promises --clearing --replay {seed}"
 
